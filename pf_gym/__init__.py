@@ -1,0 +1,1 @@
+"""Gymnasium environments whose observation is a compressed particle-filter belief."""

@@ -1,0 +1,1 @@
+"""Reading routes, logs, GNSS error traces and TOML, and writing results safely."""

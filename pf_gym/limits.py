@@ -1,0 +1,21 @@
+"""The largest sizes that pf-gym accepts. Each is checked before anything is allocated."""
+
+from pf_gym.errors import InputError
+
+PARTICLES = 1_000_000
+WEIGHT_VECTORS = 1_024
+ENVIRONMENTS = 65_536
+TOTAL_PARTICLES = 32_000_000  # environments × particles
+THREADS = 256
+ROUTE_POINTS = 1_000_000
+ROUTE_LENGTH = 100_000  # m; float32 particles resolve under 1 cm at this distance
+LOG_ROWS = 1_000_000
+FILE_BYTES = 128_000_000  # routes, logs, traces and policies
+SETTINGS_BYTES = 1_000_000  # TOML files
+NESTING = 32  # levels of brackets or tags in a file, and files in a chain of `extends`
+
+
+def check(what: str, size: float, limit: int) -> None:
+    """Refuse a `size` that is past its `limit`."""
+    if size > limit:
+        raise InputError(f"{what}: {round(size):,} is past the limit of {limit:,}.")
