@@ -1,0 +1,146 @@
+"""Sixteen numbers that a kernel keeps in vector registers and treats like a small NumPy array.
+
+The compiler vectorises plain loops over particles well, and most kernels leave it to that. It
+cannot keep a block of particles in registers while it runs through the codebook, so the kernels
+that need this say it with lanes. LLVM splits them to fit whatever the processor has.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic, models, overload, register_model
+
+from pf_gym.jit import inline
+
+LANES = 16
+_INT = ir.IntType(32)
+_FLAGS = ("contract", "nsz")
+
+
+class _Lanes(types.Type):
+    def __init__(self, dtype: types.Type) -> None:
+        self.dtype = dtype
+        super().__init__(f"Lanes({dtype})")
+
+
+@register_model(_Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: _Lanes) -> None:
+        element = manager.lookup(lanes.dtype).get_value_type()
+        super().__init__(manager, lanes, ir.VectorType(element, LANES))
+
+
+@intrinsic
+def splat(_: Any, array: Any, value: Any) -> Any:
+    """`value` in every lane, with the dtype of `array`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _repeat(builder, context.cast(builder, args[1], value, array.dtype))
+
+    return _Lanes(array.dtype)(array, value), emit
+
+
+@intrinsic
+def load(_: Any, array: Any, start: Any) -> Any:
+    """`array[start : start + LANES]` of a contiguous array, with zeros past its end."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector = context.get_value_type(signature.return_type)
+        place = _place(context, builder, array, *args)
+        return _call(builder, "masked.load", array, vector, [*place, vector(None)])
+
+    return (_Lanes(array.dtype)(array, types.intp), emit) if array.layout == "C" else None
+
+
+@intrinsic
+def store(_: Any, array: Any, start: Any, lanes: Any) -> Any:
+    """`array[start : start + LANES] = lanes` for a contiguous array, as far as its end."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        place = _place(context, builder, array, *args[:2])
+        _call(builder, "masked.store", array, ir.VoidType(), [args[2], *place])
+
+    signature = types.none(array, types.intp, _Lanes(array.dtype))
+    return (signature, emit) if array.layout == "C" else None
+
+
+@intrinsic
+def where(_: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
+    """Choose lane by lane."""
+    return if_true(condition, if_true, if_false), lambda _, builder, __, args: builder.select(*args)
+
+
+@intrinsic
+def _lane(_: Any, lanes: Any, index: Any) -> Any:
+    return lanes.dtype(lanes, types.int32), lambda _, builder, __, args: builder.extract_element(
+        *args
+    )
+
+
+@inline
+def largest(values: Any) -> Any:
+    """The largest of a contiguous array that holds no NaN."""
+    whole = len(values) - len(values) % LANES
+    best = splat(values, values[0])
+    for start in range(0, whole, LANES):
+        block = load(values, start)
+        best = where(best < block, block, best)
+    top = values[0]
+    for index in range(LANES):
+        top = max(top, _lane(best, index))
+    for index in range(whole, len(values)):
+        top = max(top, values[index])
+    return top
+
+
+def _repeat(builder: Any, scalar: Any) -> Any:
+    vector = ir.VectorType(scalar.type, LANES)
+    first = builder.insert_element(vector(None), scalar, _INT(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_INT, LANES)(None))
+
+
+def _place(context: Any, builder: Any, kind: Any, array: Any, start: Any) -> list[Any]:
+    """The address, alignment and mask of the lanes that begin at `start`."""
+    array = context.make_array(kind)(context, builder, array)
+    left = builder.trunc(builder.sub(builder.extract_value(array.shape, 0), start), _INT)
+    positions = ir.VectorType(_INT, LANES)(list(range(LANES)))
+    vector = ir.VectorType(array.data.type.pointee, LANES)
+    address = builder.bitcast(builder.gep(array.data, [start]), vector.as_pointer())
+    return [address, _INT(4), builder.icmp_signed("<", positions, _repeat(builder, left))]
+
+
+def _call(builder: Any, name: str, array: Any, result: Any, args: list[Any]) -> Any:
+    letter = "f" if isinstance(array.dtype, types.Float) else "i"
+    function = cgutils.get_or_insert_function(
+        builder.module,
+        ir.FunctionType(result, [arg.type for arg in args]),
+        f"llvm.{name}.v{LANES}{letter}{array.dtype.bitwidth}.p0",
+    )
+    return builder.call(function, args)
+
+
+def _define(operation: Any, build: Callable[[Any, Any, Any], Any]) -> None:
+    """Give float lanes an operator, whose right side is lanes or one number."""
+
+    @intrinsic
+    def apply(_: Any, left: Any, right: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            if isinstance(right, _Lanes):
+                return build(builder, *args)
+            scalar = context.cast(builder, args[1], right, left.dtype)
+            return build(builder, args[0], _repeat(builder, scalar))
+
+        return (_Lanes(types.boolean) if operation is operator.lt else left)(left, right), emit
+
+    @overload(operation, inline="always")
+    def choose(left, right):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
+        return (lambda left, right: apply(left, right)) if isinstance(left, _Lanes) else None
+
+
+_define(operator.add, lambda builder, left, right: builder.fadd(left, right, flags=_FLAGS))
+_define(operator.sub, lambda builder, left, right: builder.fsub(left, right, flags=_FLAGS))
+_define(operator.mul, lambda builder, left, right: builder.fmul(left, right, flags=_FLAGS))
+_define(operator.lt, lambda builder, left, right: builder.fcmp_ordered("<", left, right))

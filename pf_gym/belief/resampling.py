@@ -1,0 +1,111 @@
+"""Resampling: which particles become the ancestors of the next, equally weighted, set.
+
+Each scheme takes weights (M,) and a stream, and fills `ancestors` with indices in rising order.
+The weights need not sum to exactly 1.
+"""
+
+import math
+from typing import Literal, get_args
+
+import numpy as np
+
+from pf_gym.belief.streams import Stream, uniform
+from pf_gym.jit import Floats, Ints, kernel
+
+Scheme = Literal["systematic", "stratified", "multinomial", "residual"]
+SCHEMES: tuple[Scheme, ...] = get_args(Scheme)
+
+
+@kernel
+def locate(weights: Floats, positions: Floats, ancestors: Ints) -> None:
+    """The particle under each of the rising positions in [0, 1], with the weights laid end to end."""
+    total, last = 0.0, 0
+    for m in range(len(weights)):
+        total += weights[m]
+        last = m if weights[m] > 0 else last
+    m, reached = 0, np.float64(weights[0])
+    for slot in range(len(ancestors)):
+        while reached <= positions[slot] * total and m < last:
+            m += 1
+            reached += weights[m]
+        ancestors[slot] = m
+
+
+@kernel
+def systematic(weights: Floats, stream: Stream, ancestors: Ints) -> None:
+    """Evenly spaced positions, with one random offset."""
+    positions, offset = np.empty(len(ancestors)), uniform(stream)
+    for slot in range(len(positions)):
+        positions[slot] = (slot + offset) / len(positions)
+    locate(weights, positions, ancestors)
+
+
+@kernel
+def stratified(weights: Floats, stream: Stream, ancestors: Ints) -> None:
+    """One random position in each of as many equal strata."""
+    positions = np.empty(len(ancestors))
+    for slot in range(len(positions)):
+        positions[slot] = (slot + uniform(stream)) / len(positions)
+    locate(weights, positions, ancestors)
+
+
+@kernel
+def multinomial(weights: Floats, stream: Stream, ancestors: Ints) -> None:
+    """Independent positions."""
+    # Running sums of exponential draws, over one sum more, are sorted uniform draws.
+    positions, reached = np.empty(len(ancestors)), 0.0
+    for slot in range(len(positions)):
+        reached -= math.log(1 - uniform(stream))
+        positions[slot] = reached
+    reached -= math.log(1 - uniform(stream))
+    for slot in range(len(positions)):
+        positions[slot] /= reached
+    locate(weights, positions, ancestors)
+
+
+@kernel
+def residual(weights: Floats, stream: Stream, ancestors: Ints) -> None:
+    """Each particle's whole number of expected copies, and the rest by multinomial draws."""
+    total = 0.0
+    for weight in weights:
+        total += weight
+    copies, fractions, left = (
+        np.empty(len(weights), np.int64),
+        np.empty_like(weights),
+        len(ancestors),
+    )
+    for m in range(len(weights)):
+        expected = weights[m] * len(ancestors) / total
+        copies[m] = min(int(expected + 1e-9), left)
+        fractions[m] = max(expected - copies[m], 0.0)
+        left -= copies[m]
+    multinomial(fractions, stream, ancestors[:left])
+    for slot in range(left):
+        copies[ancestors[slot]] += 1
+    slot = 0
+    for m in range(len(weights)):
+        ancestors[slot : slot + copies[m]] = m
+        slot += copies[m]
+
+
+@kernel
+def draw_ancestors(scheme: int, weights: Floats, stream: Stream, ancestors: Ints) -> None:
+    """Run the scheme that has this index in `SCHEMES`."""
+    if scheme == 0:
+        systematic(weights, stream, ancestors)
+    elif scheme == 1:
+        stratified(weights, stream, ancestors)
+    elif scheme == 2:
+        multinomial(weights, stream, ancestors)
+    else:
+        residual(weights, stream, ancestors)
+
+
+@kernel
+def inherit(points: Floats, ancestors: Ints, scratch: Floats) -> None:
+    """Replace each particle of `points` (D, M) by its ancestor, in place. `scratch` is (M,)."""
+    for axis in range(len(points)):
+        for m in range(len(ancestors)):
+            scratch[m] = points[axis, np.uint32(ancestors[m])]
+        for m in range(len(ancestors)):
+            points[axis, m] = scratch[m]

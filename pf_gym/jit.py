@@ -1,0 +1,82 @@
+"""How kernels are compiled and cached, and the arrays that they take."""
+
+import math
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.core import event
+from numpy.typing import DTypeLike, NDArray
+
+Floats: TypeAlias = NDArray[np.floating[Any]]
+Ints: TypeAlias = NDArray[np.integer[Any]]
+Bools: TypeAlias = NDArray[np.bool_]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Rounds to float32. In a kernel, a bare literal would widen the whole loop to float64.
+f32: Any = np.float32
+
+# All of fastmath except its promise of no NaN or infinity: NaN means "no reading" here.
+_FASTMATH = {"contract", "reassoc", "nsz", "arcp"}
+_sources: dict[str, set[str]] = {}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function on first use. It releases the GIL, and is cached on disk if possible."""
+    compiled = _compile(function, nogil=True)
+    with suppress(RuntimeError):  # numba found no writable folder
+        compiled.enable_caching()
+        # numba watches only the kernel's own file, and would keep stale copies of its callees.
+        compiled._cache._cache_file._source_stamp = _stamp(function)
+    return cast(Function, compiled)
+
+
+def inline(function: Function) -> Function:
+    """Compile a function into each kernel that calls it, where constant arguments unroll loops."""
+    _stamp(function)
+    return cast(Function, _compile(function, forceinline=True, no_cfunc_wrapper=True))
+
+
+def aligned(shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> NDArray[Any]:
+    """Zeros that start on a cache line, so that no vector load straddles two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + 64, np.uint8)
+    start = -raw.ctypes.data % 64
+    return raw[start : start + size].view(dtype).reshape(shape)
+
+
+def _compile(function: Callable[..., Any], **options: bool) -> Any:
+    return numba.njit(error_model="numpy", fastmath=_FASTMATH, **options)(function)
+
+
+def _stamp(function: Callable[..., Any]) -> list[float]:
+    """When the function's file, and each file whose kernels it can reach, was last changed."""
+    if function.__module__ not in _sources:
+        files = {function.__code__.co_filename, __file__}
+        for value in list(function.__globals__.values()):
+            files |= _sources.get(
+                getattr(value, "__module__", getattr(value, "__name__", "")), set()
+            )
+        _sources[function.__module__] = files
+    return [Path(file).stat().st_mtime for file in sorted(_sources[function.__module__])]
+
+
+class _CompileNotice(event.Listener):
+    """Explains the first run's pause, once."""
+
+    said = False
+
+    def on_start(self, started: event.Event) -> None:
+        if not self.said and started.data["dispatcher"].__module__.startswith("pf_gym."):
+            self.said = True
+            print("pf-gym: compiling kernels; later runs start at once.", file=sys.stderr)
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())
