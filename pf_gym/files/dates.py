@@ -1,0 +1,81 @@
+"""Dates and times of day, as seconds from the first."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import UTC, datetime
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pf_gym.files.cells import BadCellError
+
+_MOMENT = re.compile(
+    r"(?:(?P<day>[^:]{6,30}?)[T_, ]{1,3})?"
+    r"(?:(?P<hours>\d{1,2}):)?(?P<minutes>\d{1,2}):(?P<seconds>[0-6]\d(?:[.,]\d{1,12})?)"
+    r"\s?(?P<half>[AP]M)?"
+    r"\s?(?:Z|UTC|GMT)?(?:(?P<sign>[+-])(?P<zone_hours>\d\d):?(?P<zone_minutes>\d\d)?)?",
+    re.IGNORECASE,
+)
+_ORDERS = [
+    "%Y %m %d",
+    *(f"{day} {year}" for year in ("%Y", "%y") for day in ("%d %m", "%m %d")),
+    *(f"{day} {year}" for year in ("%Y", "%y") for day in ("%d %b", "%b %d", "%d %B", "%B %d")),
+    "%a %d %b %Y",
+]
+_CURE = "Write it as seconds, or like 2024-12-31 23:59:58.5."
+
+
+def is_moment(cell: str) -> bool:
+    return ":" in cell and _MOMENT.fullmatch(cell.strip()) is not None
+
+
+def to_seconds(cells: Sequence[str]) -> NDArray[np.float64]:
+    """Seconds from the first of a column of dates or clock times."""
+    days, clock = [], np.empty(len(cells))
+    for row, cell in enumerate(cells):
+        moment = _MOMENT.fullmatch(cell.strip())
+        if not moment or (moment["day"] and not moment["hours"]):
+            raise BadCellError(row, f"is not a time to the second. {_CURE}")
+        if int(moment["minutes"]) > 59 or (moment["day"] and int(moment["hours"]) > 24):
+            raise BadCellError(row, f"is not a time of day. {_CURE}")
+        days.append(moment["day"] or "")
+        clock[row] = _since_midnight(moment)
+    return np.round(_midnights(days) + clock - clock[0], 9)
+
+
+def _since_midnight(moment: re.Match[str]) -> float:
+    hours, minutes = int(moment["hours"] or 0), int(moment["minutes"])
+    if moment["half"]:
+        hours = hours % 12 + (12 if moment["half"].upper() == "PM" else 0)
+    if moment["sign"]:
+        zone = 60 * int(moment["zone_hours"]) + int(moment["zone_minutes"] or 0)
+        minutes += zone if moment["sign"] == "-" else -zone
+    return 3600 * hours + 60 * minutes + float(moment["seconds"].replace(",", "."))
+
+
+def _midnights(days: list[str]) -> NDArray[np.float64]:
+    """Seconds from the first day to each. The order of day and month must be clear or harmless."""
+    distinct = list(dict.fromkeys(days))
+    if distinct == [""]:
+        return np.zeros(len(days))
+    attempts = [_read_days(distinct, order) for order in _ORDERS]
+    readings = {tuple(attempt) for attempt in attempts if len(attempt) == len(distinct)}
+    if not readings:
+        unread = distinct[max(map(len, attempts))]
+        raise BadCellError(days.index(unread), f"has no date that can be read. {_CURE}")
+    if len(readings) > 1:
+        cause = f"could have the day or the month first. {_CURE}"
+        raise BadCellError(days.index(distinct[1]), cause)
+    midnight = dict(zip(distinct, readings.pop(), strict=True))
+    return np.array([midnight[day] for day in days])
+
+
+def _read_days(days: list[str], order: str) -> list[float]:
+    """Seconds from the first day to each, as far as they fit one order."""
+    stamps = []
+    with suppress(ValueError):
+        for day in days:
+            words = " ".join(re.findall("[A-Za-z]+|[0-9]+", day))
+            stamps.append(datetime.strptime(words, order).replace(tzinfo=UTC).timestamp())
+    return [stamp - stamps[0] for stamp in stamps]

@@ -1,0 +1,39 @@
+"""Reading the TOML files that hold settings, agents and studies."""
+
+import re
+import tomllib
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from pf_gym import limits
+from pf_gym.errors import InputError
+from pf_gym.files.text import read_text
+
+# tomllib takes quadratic time over a key such as a.a.a…, so that is caught before it runs.
+_KEY_PART = r"""\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
+_DEEP_KEY = re.compile(f"(?:{_KEY_PART}){{{limits.NESTING}}}")
+
+
+def read_toml(path: str | PathLike[str]) -> dict[str, Any]:
+    """The contents of a TOML file. Whatever is wrong with it raises `InputError`."""
+    text = read_text(Path(path), limits.SETTINGS_BYTES)
+    too_deep = InputError(f"{path}: nesting is past the limit of {limits.NESTING} levels.")
+    if _DEEP_KEY.search(text):
+        raise too_deep
+    try:
+        contents = tomllib.loads(text)
+    except RecursionError:
+        raise too_deep from None
+    except ValueError as error:
+        raise InputError(f"{path} is not valid TOML: {str(error)[:200]}.") from None
+    if _nests_deeper(contents, limits.NESTING):
+        raise too_deep
+    return contents
+
+
+def _nests_deeper(value: object, levels: int) -> bool:
+    if not isinstance(value, dict | list):
+        return False
+    children = value.values() if isinstance(value, dict) else value
+    return levels == 0 or any(_nests_deeper(child, levels - 1) for child in children)
