@@ -39,8 +39,10 @@ class Schema:
         setting = f" (setting: {self.setting})" if self.setting else ""
         return f'--columns "{value or self.example}"{setting}'
 
-    def count_known(self, headings: Sequence[str]) -> int:
+    def count_known(self, headings: Sequence[str], chosen: Sequence[str]) -> int:
+        """How many of the headings are usual ones, or `chosen` by the user."""
         known = {name for quantity in self.quantities.values() for name in quantity.names.split()}
+        known |= {units.split_unit(name)[0] for name in chosen if not name[0].isdigit()}
         return len(known & {units.split_unit(heading)[0] for heading in headings})
 
 
@@ -92,7 +94,7 @@ def find_columns(
     found = {name: _chosen(choice, headings) for name, choice in choices.items()}
     taken = {column.index for column in found.values()}
     if len(taken) < len(found):
-        raise InputError(f"One column is chosen twice. Give each once, like {schema.option()}.")
+        raise InputError(f"one column is chosen twice. Give each once, like {schema.option()}.")
     free = {index: heading for index, heading in enumerate(headings) if index not in taken}
     for name in schema.quantities:
         if name not in found and (column := _named(name, free, schema)):
@@ -108,7 +110,7 @@ def _chosen(choice: str, headings: Sequence[str]) -> Column:
         choice, _, unit = (part.strip() for part in choice[:-1].rpartition("["))
     if re.fullmatch("[0-9]{1,9}", choice):
         if not 1 <= int(choice) <= len(headings):
-            raise InputError(f"There is no column {choice}. Choose from 1 to {len(headings)}.")
+            raise InputError(f"there is no column {choice}. Choose from 1 to {len(headings)}.")
         matches = [int(choice) - 1]
     else:
         bare = "".join(units.words(choice))
@@ -116,9 +118,9 @@ def _chosen(choice: str, headings: Sequence[str]) -> Column:
             i for i, heading in enumerate(headings) if bare and units.split_unit(heading)[0] == bare
         ]
     if len(matches) > 1:
-        raise InputError(f"Several columns are called {shown(choice)}. Choose one by its number.")
+        raise InputError(f"several columns are called {shown(choice)}. Choose one by its number.")
     if not matches:
-        raise InputError(f"No column is called {shown(choice)}. {describe(headings)}")
+        raise InputError(f"no column is called {shown(choice)}. {describe(headings)}")
     return Column(matches[0], unit or units.split_unit(headings[matches[0]])[1], chosen=True)
 
 
@@ -133,7 +135,7 @@ def _named(name: str, headings: Mapping[int, str], schema: Schema) -> Column | N
         return None
     (rank, index, unit), *others = sorted(candidates)
     if others and others[0][0] == rank:
-        cause = f"Columns {index + 1} and {others[0][1] + 1} could both be {name}"
+        cause = f"columns {index + 1} and {others[0][1] + 1} could both be {name}"
         raise InputError(f"{cause}. Choose one, like {schema.option(f'{name}={index + 1}')}.")
     return Column(index, unit)
 

@@ -23,6 +23,7 @@ _ORDERS = [
     *(f"{day} {year}" for year in ("%Y", "%y") for day in ("%d %b", "%b %d", "%d %B", "%B %d")),
     "%a %d %b %Y",
 ]
+_DAY = 86_400  # s
 _CURE = "Write it as seconds, or like 2024-12-31 23:59:58.5."
 
 
@@ -64,7 +65,9 @@ def _midnights(days: list[str]) -> NDArray[np.float64]:
     if not readings:
         unread = distinct[max(map(len, attempts))]
         raise BadCellError(days.index(unread), f"has no date that can be read. {_CURE}")
-    if len(readings) > 1:
+    if len(readings) > 1:  # a recording that passes midnight goes on to the very next day
+        readings = {reading for reading in readings if (np.diff(reading) == _DAY).all()}
+    if not readings:
         cause = f"could have the day or the month first. {_CURE}"
         raise BadCellError(days.index(distinct[1]), cause)
     midnight = dict(zip(distinct, readings.pop(), strict=True))

@@ -11,16 +11,15 @@ from pf_gym.errors import InputError
 from pf_gym.files.gpx import Track
 from pf_gym.files.text import shown
 
-_SPARE_BRACKETS = 1_000  # those round features, beside the one for each point
+_POSITION = re.compile(r"\[(?=\s*+[-0-9])")
 _VALUES_PER_POINT = 8  # coordinates, and times or other properties
 
 
 def read_geojson(path: Path, text: str) -> list[Track]:
     """Every line and polygon outline, in the order of the file."""
-    brackets = max(text.count("["), text.count("{"))
-    if brackets > limits.ROUTE_POINTS + _SPARE_BRACKETS:
-        limits.check(f"{path}, points", brackets, limits.ROUTE_POINTS)
-    limits.check(f"{path}, values", text.count(","), _VALUES_PER_POINT * limits.ROUTE_POINTS)
+    values = sum(map(text.count, ",[{"))
+    limits.check(f"{path}, values", values, _VALUES_PER_POINT * limits.ROUTE_POINTS)
+    limits.check(f"{path}, points", len(_POSITION.findall(text)), limits.ROUTE_POINTS)
     try:
         lines = _lines(path, json.loads(text, parse_int=float), depth=1)
         return [[_point(path, *point) for point in enumerate(line, 1)] for line in lines]

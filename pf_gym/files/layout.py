@@ -11,7 +11,7 @@ from pf_gym.errors import InputError
 from pf_gym.files.cells import is_empty, is_number
 from pf_gym.files.columns import Schema
 from pf_gym.files.dates import is_moment
-from pf_gym.files.units import is_unit
+from pf_gym.files.units import is_unit, split_unit
 
 Row = tuple[int, list[str]]  # the line, from 1, and its cells
 
@@ -32,13 +32,15 @@ class Layout:
     least_cells: int  # a row may leave out only trailing columns of text
 
 
-def is_comment(line: str) -> bool:
-    return _COMMENT.match(line) is not None
+def count_rows(lines: Sequence[str], start: int) -> int:
+    """A quick count of the rows after `start` lines."""
+    filled = (line for line in islice(lines, start, None) if line.strip(_DELIMITERS))
+    return sum(line[0].isdigit() or not _COMMENT.match(line) for line in filled)
 
 
 def split_rows(lines: Sequence[str], delimiter: str, start: int = 0) -> Iterator[Row]:
     """The rows after `start` lines, without comments and empty rows."""
-    data = ("" if is_comment(line) else f"{line}\n" for line in islice(lines, start, None))
+    data = ("" if _COMMENT.match(line) else f"{line}\n" for line in islice(lines, start, None))
     if delimiter == " ":
         rows = enumerate(map(_split_at_spaces, data), start + 1)
         yield from (row for row in rows if row[1])
@@ -51,7 +53,7 @@ def split_rows(lines: Sequence[str], delimiter: str, start: int = 0) -> Iterator
                 yield line, cells
             line = start + reader.line_num + 1
     except csv.Error:
-        raise InputError(f"A quotation mark on line {line} is never closed. Remove it.") from None
+        raise InputError(f"a quotation mark on line {line} is never closed. Remove it.") from None
 
 
 def find_layout(lines: Sequence[str], schema: Schema, chosen: Sequence[str]) -> Layout:
@@ -61,13 +63,17 @@ def find_layout(lines: Sequence[str], schema: Schema, chosen: Sequence[str]) -> 
     rows = samples[delimiter]
     data = [(line, cells) for line, cells in rows if _count_values(cells) >= 2]
     if not data:
-        raise InputError("There are no rows of numbers. Give a table with two columns or more.")
+        raise InputError("found no rows of numbers. Check that the file holds the data.")
     width = Counter(len(cells) for _, cells in data).most_common(1)[0][0]
     first = next(line for line, cells in data if len(cells) == width)
-    filled = max(_last_value(cells) for _, cells in data if len(cells) == width)
+    filled = max(_last_value(cells) for line, cells in data if line >= first)
 
     above = [row for row in rows if row[0] < first]
-    comments = _comment_rows(lines[: first - 1], delimiter)
+    comments = [
+        (line, cells)
+        for line, cells in _comment_rows(lines[: first - 1], delimiter)
+        if filled <= len(cells) and _names_columns(lines[line - 1], cells, width, schema, chosen)
+    ]
     start, headings = _find_header(sorted(above + comments), width, schema, chosen)
     if not headings:
         damaged = (line for line, cells in above if _is_damaged_data(cells, width))
@@ -75,17 +81,17 @@ def find_layout(lines: Sequence[str], schema: Schema, chosen: Sequence[str]) -> 
     for line, cells in sorted(above + comments):
         if line == start + 1 and _is_unit_row(cells, len(headings)):
             start, headings = line, list(map(_with_unit, headings, cells))
-    return Layout(delimiter, headings, start, min(filled, len(headings)))
+    least_cells = len(headings) if delimiter == " " else min(filled, len(headings))
+    return Layout(delimiter, headings, start, least_cells)
 
 
 def _find_header(rows: list[Row], width: int, schema: Schema, chosen: Sequence[str]) -> Row:
     """The row that knows most names, or else the last row of text that is as wide as the data."""
     best: Row = (0, [])
     best_score = (0, False)
-    wanted = {name.casefold() for name in chosen if not name.isdigit()}
     for line, cells in rows[-SAMPLE_ROWS:]:
         headings = [" ".join(cell.split()) for cell in cells]
-        known = schema.count_known(headings) + len(wanted & {h.casefold() for h in headings})
+        known = schema.count_known(headings, chosen)
         fits = len(cells) == width and not _count_values(cells) and not _is_unit_row(cells, width)
         if (known >= 2 or fits) and (known, fits) >= best_score:
             best, best_score = (line, headings), (known, fits)
@@ -94,13 +100,23 @@ def _find_header(rows: list[Row], width: int, schema: Schema, chosen: Sequence[s
 
 def _comment_rows(lines: Sequence[str], delimiter: str) -> list[Row]:
     """The last comments, split as a header would be. NumPy's may have another delimiter."""
-    comments = [(line, text) for line, text in enumerate(lines, 1) if is_comment(text)]
+    comments = [(line, text) for line, text in enumerate(lines, 1) if _COMMENT.match(text)]
     rows: list[Row] = []
     for line, comment in comments[-SAMPLE_ROWS:]:
         text = re.sub(r"(?i)^columns?:", "", comment.strip(" ").lstrip("#%/ "))
         mark = next((mark for mark in delimiter.strip(" ") + _DELIMITERS if mark in text), " ")
         rows += [(line, cells) for _, cells in split_rows([text], mark)]
     return rows
+
+
+def _names_columns(
+    comment: str, cells: list[str], width: int, schema: Schema, chosen: Sequence[str]
+) -> bool:
+    """Whether a comment is a header, and not a remark such as "x and y in metres"."""
+    delimited = any(mark in comment for mark in _DELIMITERS.strip(" "))
+    if schema.count_known(cells, chosen) >= 2:
+        return delimited or len(cells) == width
+    return all(split_unit(cell)[1] or (delimited and len(cell.split()) < 2) for cell in cells)
 
 
 def _split_at_spaces(line: str) -> list[str]:
@@ -131,8 +147,8 @@ def _is_damaged_data(cells: list[str], width: int) -> bool:
 
 
 def _is_unit_row(cells: list[str], width: int) -> bool:
-    stated = [cell for cell in cells if not is_empty(cell)]
-    mostly_units = 2 * sum(map(is_unit, stated)) >= len(stated) > 0
+    stated = [cell.strip() for cell in cells if cell.strip(" -")]
+    mostly_units = 2 * sum(is_unit(c) or c[0] in "([" for c in stated) >= len(stated)
     return len(cells) == width and mostly_units and not _count_values(cells)
 
 

@@ -11,7 +11,7 @@ from pf_gym import limits
 from pf_gym.errors import InputError
 from pf_gym.files import cells, dates, geodesy
 from pf_gym.files.columns import Column, Schema, describe, find_columns, parse_option
-from pf_gym.files.layout import SAMPLE_ROWS, find_layout, split_rows
+from pf_gym.files.layout import count_rows, find_layout, split_rows
 from pf_gym.files.text import shown
 
 Floats = NDArray[np.float64]
@@ -32,6 +32,8 @@ class Table:
             self._layout = find_layout(lines, schema, list(choices.values()))
             self.headings = self._layout.headings
             self.columns = find_columns(self.headings, choices, schema)
+        if len(lines) > schema.row_limit:
+            limits.check(f"{path}, rows", count_rows(lines, self._layout.start), schema.row_limit)
         # With no header, the reader of each kind of file may assume what the first columns hold.
         spare = () if any(self.headings) else range(min(4, len(self.headings)))
         self._cells: dict[int, list[str]] = {
@@ -108,6 +110,9 @@ class Table:
         if not self.columns["t"].unit:
             cause = f"t is too large for seconds. {self.ask_for_unit('t', 'ms')}"
             self.refuse(np.abs(t) > _LATEST_SECONDS, cause)
+            if _are_serial_days(t):
+                cause = f"t could be a spreadsheet's days. {self.ask_for_unit('t', 'day')}"
+                raise InputError(f"{self.path}: {cause}")
         cause = "time runs backwards. Correct it, or sort the rows by time."
         self.refuse(np.diff(t, prepend=t[0]) < 0, cause)
         return t
@@ -151,7 +156,6 @@ class Table:
                 column.append(row[index])
         if not self._lines:
             raise InputError(f"{self.path} has no rows below its header. Add the data.")
-        limits.check(f"{self.path}, rows", len(self._lines), self.schema.row_limit)
 
     def _check_shape(self, line: int, row: list[str]) -> None:
         """Refuse a row whose cells may have slipped, or whose quotes swallow the next rows."""
@@ -164,13 +168,15 @@ class Table:
             raise self._error(line, cause)
 
 
+def _are_serial_days(t: Floats) -> bool:
+    """Spreadsheets count days from 1900, so a recording creeps through numbers near 45,000."""
+    return bool(30_000 < t[0] < 70_000 and 0 < t[-1] - t[0] < 1e-4 * len(t))
+
+
 def _split_lines(path: Path, text: str, row_limit: int) -> list[str]:
     limits.check(f"{path}, lines", text.count("\n"), _LINES_PER_ROW * row_limit)
     lines = text.split("\n")
     limits.check(f"{path}, characters in a line", max(map(len, lines)), _LINE_CHARACTERS)
-    rows = len(lines) - lines.count("")
-    if rows > row_limit + SAMPLE_ROWS:
-        limits.check(f"{path}, rows", rows, row_limit)
     return lines
 
 

@@ -19,9 +19,12 @@ _CODE_PAGES = ["cp1252", "cp932", "cp1250", "cp1251", "gb18030", "cp949", "cp950
 _SAMPLE_BYTES = 4096
 
 
-def read_text(path: Path, limit: int = limits.FILE_BYTES) -> str:
-    """The text of a file of at most `limit` bytes, with every line ending in a line feed."""
-    text = _decode(_read_bytes(path, limit))
+def read_text(path: Path, limit: int = limits.FILE_BYTES, *, code_pages: bool = True) -> str:
+    """The text of a file of at most `limit` bytes, with every line ending in a line feed.
+
+    Bytes that are not Unicode are read in the likeliest of the `code_pages`, or else as U+FFFD.
+    """
+    text = _decode(_read_bytes(path, limit), code_pages)
     text = text.replace("\ufeff", "").rstrip("\x1a\0")  # the padding of DOS and of data loggers
     if "\0" in text:
         raise InputError(f"{path} is not a text file. Export it as plain text, such as CSV.")
@@ -35,6 +38,8 @@ def shown(text: str) -> str:
 
 def _read_bytes(path: Path, limit: int) -> bytes:
     what = f"{path}, size in bytes"
+    if "\0" in what:
+        raise InputError(f"{shown(str(path))} cannot be a file's name. Check the path.")
     try:
         limits.check(what, path.stat().st_size, limit)
         with path.open("rb") as file:
@@ -45,7 +50,7 @@ def _read_bytes(path: Path, limit: int) -> bytes:
     return data
 
 
-def _decode(data: bytes) -> str:
+def _decode(data: bytes, code_pages: bool) -> str:
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return data.decode(encoding, errors="replace")
@@ -54,7 +59,7 @@ def _decode(data: bytes) -> str:
         big_endian = head[::2].count(0) > head[1::2].count(0)
         return data.decode("utf-16-be" if big_endian else "utf-16-le", errors="replace")
     try:
-        return data.decode("utf-8")
+        return data.decode("utf-8", errors="strict" if code_pages else "replace")
     except UnicodeDecodeError as error:
         start = max(data.rfind(b"\n", 0, error.start) + 1, error.start - _SAMPLE_BYTES // 2)
         return data.decode(_code_page(data[start : start + _SAMPLE_BYTES]), errors="replace")

@@ -17,7 +17,7 @@ _DEEP_KEY = re.compile(f"(?:{_KEY_PART}){{{limits.NESTING}}}")
 
 def read_toml(path: str | PathLike[str]) -> dict[str, Any]:
     """The contents of a TOML file. Whatever is wrong with it raises `InputError`."""
-    text = read_text(Path(path), limits.SETTINGS_BYTES)
+    text = read_text(Path(path), limits.SETTINGS_BYTES, code_pages=False)
     too_deep = InputError(f"{path}: nesting is past the limit of {limits.NESTING} levels.")
     if _DEEP_KEY.search(text):
         raise too_deep
@@ -26,9 +26,12 @@ def read_toml(path: str | PathLike[str]) -> dict[str, Any]:
     except RecursionError:
         raise too_deep from None
     except ValueError as error:
-        raise InputError(f"{path} is not valid TOML: {str(error)[:200]}.") from None
+        raise InputError(f"{path} is not valid TOML: {str(error)[:200]}. Correct it.") from None
     if _nests_deeper(contents, limits.NESTING):
         raise too_deep
+    if "\ufffd" in repr(contents):  # in a comment it does no harm
+        line = text.count("\n", 0, text.find("\ufffd")) + 1
+        raise InputError(f"{path}, line {line}: this text is not Unicode. Save the file as UTF-8.")
     return contents
 
 

@@ -1,0 +1,55 @@
+"""Fuzz the file readers: any bytes must give a result or `InputError`, and no warning.
+
+pip install atheris
+python scripts/fuzz.py -max_total_time=100
+
+The options are libFuzzer's. An input that fails is saved as crash-* in the current folder.
+"""
+
+import sys
+import tempfile
+import warnings
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+
+import atheris
+
+with atheris.instrument_imports(include=["pf_gym.files"]):
+    from pf_gym.errors import InputError
+    from pf_gym.files.logs import read_log
+    from pf_gym.files.routes import read_route
+    from pf_gym.files.toml import read_toml
+    from pf_gym.files.traces import read_trace
+
+SEEDS = [
+    "Lap 1\n# x_m; y_m; width\n0;0,5;2\n1.009,5;3;2\n9;9;2\n0;9;2\n0;1;2\n",
+    't,v,omega,x,y,yaw,range,beacon_x,beacon_y\ns,km/h,,,,deg,,,\n0,1,0,2,3,9,,,\n1,,,"4",5,,6,7,8',
+    "time v omega lat lon\n1/3/2024 23:59:59 1 0 48.1 11.5\n2/3/2024 0:00:01+01 1 0 48.2 11.5\n",
+    "0\t1\t2\n1\t\t\n2\t3\t4\n5\t1\t1\n",
+    '<gpx><trk><trkseg><trkpt lat="1" lon="2"/><trkpt lat="1.1" lon="2"/></trkseg></trk></gpx>',
+    '{"features":[{"geometry":{"type":"MultiLineString","coordinates":[[[1,2],[1.1,2]]]}}]}',
+    "a.b = [1, {c = 2024-01-01}]\n[d]\ne = 'f'\n",
+]
+
+
+def read_every_way(path: Path, data: bytes) -> None:
+    path.write_bytes(data)
+    for reader in (read_route, read_log, read_trace, read_toml):
+        with suppress(InputError):
+            reader(path)
+
+
+def main() -> None:
+    warnings.simplefilter("error")
+    folder = Path(tempfile.mkdtemp(prefix="pf-gym-fuzz-"))
+    corpus = folder / "corpus"
+    corpus.mkdir()
+    for number, seed in enumerate(SEEDS):
+        (corpus / str(number)).write_text(seed, encoding="utf-8")
+    atheris.Setup([*sys.argv, str(corpus)], partial(read_every_way, folder / "input"))
+    atheris.Fuzz()
+
+
+if __name__ == "__main__":
+    main()
