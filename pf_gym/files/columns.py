@@ -133,8 +133,8 @@ def _named(name: str, headings: Mapping[int, str], schema: Schema) -> Column | N
             candidates.append(((rank, quantity.factor(unit) is None), index, unit))
     if not candidates:
         return None
-    (rank, index, unit), *others = sorted(candidates)
-    if others and others[0][0] == rank:
+    (best, index, unit), *others = sorted(candidates)
+    if others and others[0][0] == best:
         cause = f"columns {index + 1} and {others[0][1] + 1} could both be {name}"
         raise InputError(f"{cause}. Choose one, like {schema.option(f'{name}={index + 1}')}.")
     return Column(index, unit)

@@ -147,7 +147,7 @@ def _is_damaged_data(cells: list[str], width: int) -> bool:
 
 
 def _is_unit_row(cells: list[str], width: int) -> bool:
-    stated = [cell.strip() for cell in cells if cell.strip(" -")]
+    stated = [cell for cell in map(str.strip, cells) if cell.strip("-")]
     mostly_units = 2 * sum(is_unit(c) or c[0] in "([" for c in stated) >= len(stated)
     return len(cells) == width and mostly_units and not _count_values(cells)
 

@@ -121,7 +121,7 @@ class Table:
         choice = f"{name}={self.columns[name].index + 1}[{unit}]"
         return f"State its unit in the header, or like {self.schema.option(choice)}."
 
-    def refuse(self, bad: NDArray[np.bool_], cause: str) -> None:
+    def refuse(self, bad: NDArray[np.bool_] | np.bool_, cause: str) -> None:
         """Name the line of the first row that is `bad`, if one is."""
         if bad.any():
             raise self._error(self._lines[bad.argmax()], cause)

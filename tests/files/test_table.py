@@ -47,6 +47,7 @@ def test_every_dialect_gives_the_same_points(
         "# x and y in metres\n1200.5,-3.25\n1210,4.5",
         "# North field, second lap\n1200.5,-3.25\n1210,4.5",
         "x,y\n-,-\n1200.5,-3.25\n1210,4.5",
+        "x,y\nm,\t\n1200.5,-3.25\n1210,4.5",
         "sep=;\nx;y\n1.200,5;−3,25\n1 210;4,5",
         'x,y\n"1,200.50",-3.25\n"1,210.00",4.5',
         'x,y\n"1200,5","-3,25"\n1210,"4,5"',
