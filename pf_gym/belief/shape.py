@@ -6,11 +6,13 @@ Every function here accepts them.
 
 import itertools
 import math
-from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pf_gym import limits
+from pf_gym.belief.checks import as_box, as_number, as_points
+from pf_gym.belief.volumes import MOST_DIMENSIONS
 from pf_gym.jit import Floats, Ints
 
 _Corners = list[tuple[float, float]]
@@ -18,13 +20,13 @@ _FLAT = 1e-7  # an axis this much shorter than the longest has no extent
 _FAR = 1e3  # groups this many edge lengths apart are triangulated separately, to keep precision
 
 
-def voronoi_polygons(points: ArrayLike, bounds: Sequence[float]) -> list[Floats]:
+def voronoi_polygons(points: ArrayLike, bounds: ArrayLike) -> list[Floats]:
     """The anticlockwise corners (K, 2) of each point's cell within (xmin, ymin, xmax, ymax).
 
     K is 0 for a cell outside the bounds, and for a point that repeats an earlier one.
     """
-    sites = np.asarray(points, np.float64)
-    left, bottom, right, top = map(float, bounds)
+    sites = as_points("points", points, 2, limits.WEIGHT_VECTORS)
+    left, bottom, right, top = np.concatenate(as_box(bounds, 2)).tolist()
     box = [(left, bottom), (right, bottom), (right, top), (left, top)]
     return [np.array(_polygon(sites, n, box)).reshape(-1, 2) for n in range(len(sites))]
 
@@ -33,9 +35,11 @@ def short_edges(points: ArrayLike, max_length: float) -> Ints:
     """The Delaunay edges (E, 2) of points (N, D) that are shorter than `max_length`, sorted."""
     from scipy.cluster.hierarchy import fclusterdata
 
-    sites = np.asarray(points, np.float64)
+    sites = as_points("points", points, most=limits.WEIGHT_VECTORS)
+    limits.check("Dimensions for Delaunay edges", sites.shape[1], MOST_DIMENSIONS)
+    max_length = as_number("max_length", max_length, 0)
     groups = np.zeros(len(sites), int)
-    if len(sites) > 1 and np.ptp(sites, axis=0).max() > _FAR * max_length:
+    if np.ptp(sites, axis=0).max() > _FAR * max_length:
         groups = fclusterdata(sites, _FAR * max_length, criterion="distance")
     members = [np.flatnonzero(groups == group) for group in np.unique(groups)]
     pairs = [np.empty((0, 2), int), *(each[_delaunay_pairs(sites[each])] for each in members)]

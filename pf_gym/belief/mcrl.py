@@ -1,0 +1,115 @@
+"""mCRL, modified competitive reinitialisation learning: an online quantiser of weighted points.
+
+Each update pulls every weight vector towards the particles of its cell. While distortion is
+shared unevenly, it also moves the least used weight vectors into the overloaded cells.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pf_gym.belief.checks import as_codebook, as_number, as_points, as_weights
+from pf_gym.belief.quantise import INITIAL_DISTORTION, Thresholds, decay_table, update_codebook
+from pf_gym.errors import InputError
+from pf_gym.jit import Floats, Ints, kernel
+
+_DEFAULTS = Thresholds()
+
+
+class MCRL:
+    """Keeps a codebook of N ≥ 2 weight vectors (N, D) on a changing set of weighted points.
+
+    Distortions fade by a factor of e every N · `tau` points. While the entropy is below
+    `entropy_threshold`, a cell with over `distortion_threshold` times the mean distortion
+    receives the least used weight vector. Every array that it hands out is a copy.
+    """
+
+    def __init__(
+        self,
+        initial_codebook: ArrayLike,
+        tau: float = 300,
+        *,
+        entropy_threshold: float = _DEFAULTS.entropy,
+        distortion_threshold: float = _DEFAULTS.distortion,
+    ) -> None:
+        self._codebook = as_codebook(initial_codebook)
+        size = len(self._codebook)
+        if size < 2:
+            raise InputError("codebook: one weight vector has no entropy. Give at least 2.")
+        self._tau = as_number("tau", tau, 1e-9)
+        self._thresholds = Thresholds(
+            as_number("entropy_threshold", entropy_threshold, 0, 1),
+            as_number("distortion_threshold", distortion_threshold, 1, 1e9),
+        )
+        self._distortions = np.full(size, INITIAL_DISTORTION)
+        self._masses = np.full(size, 1 / size)
+        self._entropy, self._mean_distortion = 1.0, INITIAL_DISTORTION
+
+    @property
+    def codebook(self) -> Floats:
+        """The weight vectors (N, D). Assign to it to carry them along with a known motion."""
+        return self._codebook.copy()
+
+    @codebook.setter
+    def codebook(self, moved: ArrayLike) -> None:
+        codebook = as_codebook(moved)
+        if codebook.shape != self._codebook.shape:
+            raise InputError(
+                f"codebook: the shape is {codebook.shape}. Keep it at {self._codebook.shape}."
+            )
+        self._codebook = codebook
+
+    @property
+    def distortions(self) -> Floats:
+        """Each cell's fading sum of weighted squared distances (N,)."""
+        return self._distortions.copy()
+
+    @property
+    def masses(self) -> Floats:
+        """The summed weight of the latest points in each cell (N,)."""
+        return self._masses.copy()
+
+    @property
+    def entropy(self) -> float:
+        """I_k, from 0 to 1: how evenly the cells shared the distortion in the latest update."""
+        return self._entropy
+
+    def update(self, points: ArrayLike, weights: ArrayLike) -> None:
+        """Learn from points (M, D) with weights (M,) of any scale. M may change between calls."""
+        size, dims = self._codebook.shape
+        points = as_points("points", points, dims)
+        self._entropy, self._mean_distortion = _update(
+            np.ascontiguousarray(points.T),
+            as_weights("weights", weights, len(points)),
+            (self._codebook, self._distortions, self._masses),
+            self._mean_distortion,
+            decay_table(len(points), size, self._tau),
+            self._thresholds,
+            np.empty(len(points), np.int32),
+        )
+
+
+@kernel
+def _update(
+    points: Floats,
+    weights: Floats,
+    state: tuple[Floats, Floats, Floats],
+    previous_mean: float,
+    decay: Floats,
+    thresholds: Thresholds,
+    cells: Ints,
+) -> tuple[float, float]:
+    """`update_codebook`, compiled for any number of dimensions."""
+    codebook, distortions, masses = state
+    return update_codebook(
+        points,
+        weights,
+        codebook,
+        distortions,
+        masses,
+        len(points),
+        previous_mean,
+        decay,
+        thresholds,
+        cells,
+        np.empty_like(weights),
+    )
