@@ -1,1 +1,65 @@
-"""Gymnasium environments whose observation is a compressed particle-filter belief."""
+"""Gymnasium environments whose observation is a compressed particle-filter belief.
+
+Importing the package registers them. Every other name loads on first use, so that making an
+environment never imports torch.
+"""
+
+from importlib import import_module
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any
+
+from pf_gym import catalogue
+from pf_gym.errors import InputError
+
+if TYPE_CHECKING:
+    from pf_gym import belief
+    from pf_gym.agents.encoder import SetEncoder
+    from pf_gym.agents.loading import load_agent
+    from pf_gym.envs.sb3 import make_vec_env
+    from pf_gym.field.pilot import Pilot
+    from pf_gym.robot.sensors.custom import CustomSensor
+    from pf_gym.tasks.custom import CustomTask
+
+__all__ = [
+    "CustomSensor",
+    "CustomTask",
+    "InputError",
+    "Pilot",
+    "SetEncoder",
+    "belief",
+    "load_agent",
+    "make_vec_env",
+]
+
+_HOMES = {
+    "CustomSensor": "robot.sensors.custom",
+    "CustomTask": "tasks.custom",
+    "Pilot": "field.pilot",
+    "SetEncoder": "agents.encoder",
+    "load_agent": "agents.loading",
+    "make_vec_env": "envs.sb3",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "belief":
+        return import_module("pf_gym.belief")
+    if name in _HOMES:
+        return getattr(import_module(f"pf_gym.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'pf_gym' has no attribute {name!r}")
+
+
+def _register() -> None:
+    from gymnasium import register
+
+    for name in catalogue.ENVIRONMENTS:
+        register(
+            catalogue.env_id(name),
+            entry_point="pf_gym.envs.single:BeliefEnv",
+            vector_entry_point="pf_gym.envs.vector:BeliefVectorEnv",
+            kwargs={"config": name},
+        )
+
+
+if find_spec("gymnasium"):  # `pf_gym.belief` works without it
+    _register()

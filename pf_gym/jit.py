@@ -15,6 +15,7 @@ from numpy.typing import DTypeLike, NDArray
 Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[np.integer[Any]]
 Bools: TypeAlias = NDArray[np.bool_]
+Records: TypeAlias = NDArray[Any]  # one row of named fields for each environment
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Rounds to float32. In a kernel, a bare literal would widen the whole loop to float64.
@@ -47,6 +48,11 @@ def aligned(shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> NDArray[An
     raw = np.zeros(size + 64, np.uint8)
     start = -raw.ctypes.data % 64
     return raw[start : start + size].view(dtype).reshape(shape)
+
+
+def records(size: int, **fields: DTypeLike) -> Records:
+    """Zeroed rows, whose fields a kernel reads and writes as attributes."""
+    return np.zeros(size, np.dtype(list(fields.items()), align=True))
 
 
 def _compile(function: Callable[..., Any], **options: bool) -> Any:

@@ -31,10 +31,10 @@ def _mix32(bits: np.uint32, multiplier: int) -> np.uint32:
 
 
 @kernel
-def open_stream(stream: Stream, seed: int, episode: int, purpose: int) -> None:
-    """Point a stream at the start of the sequence that the three numbers name."""
-    key = _mix64(np.uint64(seed) + _GOLDEN)
-    key = _mix64(key + np.uint64(episode) * _GOLDEN)
+def open_stream(stream: Stream, episode: NDArray[np.uint64], purpose: int) -> None:
+    """Point a stream at the start of what an episode (seed, number) draws for one purpose."""
+    key = _mix64(episode[0] + _GOLDEN)
+    key = _mix64(key + episode[1] * _GOLDEN)
     stream[0] = _mix64(key + np.uint64(purpose) * _GOLDEN)
     stream[1] = 0
 

@@ -1,0 +1,1 @@
+"""Baselines and learned policies: running, tuning, training and saving them."""

@@ -1,0 +1,90 @@
+"""Running an agent for one episode on each of many seeds."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pf_gym.agents.agent import Agent
+from pf_gym.envs.loading import load_settings
+from pf_gym.envs.settings import Settings
+from pf_gym.envs.simulation import Simulation
+from pf_gym.jit import Bools, Floats, Ints
+
+# Seeds below TUNING_SEEDS are left for comparing agents.
+TUNING_SEEDS = 1_000_000_000
+TRAINING_SEEDS = 2_000_000_000
+_PARTICLES_AT_ONCE = 2**18
+
+
+@dataclass(frozen=True, eq=False)
+class Episodes:
+    """Arrays (E,), in the order of the seeds."""
+
+    seeds: Ints
+    returns: Floats
+    successes: Bools
+    steps: Ints
+    position_errors: Floats  # m; the root mean square over the episode, of the agent's estimate
+    paths: list[Floats]  # of the first few: (steps + 1, 4), true x, y and estimated x, y
+
+
+def run_episodes(
+    agent: Agent,
+    settings: Settings,
+    seeds: Sequence[int],
+    *,
+    paths: int = 0,
+    threads: int = 1,
+    on_finish: Callable[[int], object] | None = None,
+) -> Episodes:
+    """Run the agent, under its `env_kwargs`. `on_finish` is told how many episodes just ended."""
+    settings = load_settings(settings, **agent.env_kwargs)
+    size = min(max(_PARTICLES_AT_ONCE // settings.particles, 1), 512)
+    parts = [
+        _run_batch(agent, settings, seeds[i : i + size], max(paths - i, 0), threads, on_finish)
+        for i in range(0, len(seeds), size)
+    ]
+    columns = ("seeds", "returns", "successes", "steps", "position_errors")
+    return Episodes(
+        **{name: np.concatenate([getattr(part, name) for part in parts]) for name in columns},
+        paths=[path for part in parts for path in part.paths],
+    )
+
+
+def _run_batch(
+    agent: Agent,
+    settings: Settings,
+    seeds: Sequence[int],
+    paths: int,
+    threads: int,
+    on_finish: Callable[[int], object] | None,
+) -> Episodes:
+    simulation = Simulation(settings, len(seeds), threads)
+    referee, running, state = simulation.referee, simulation.all_rows, None
+    simulation.seed(running, seeds)
+    simulation.reset(running)
+    returns, squares = np.zeros(len(seeds)), np.zeros(len(seeds))
+
+    def places() -> Floats:
+        return np.hstack([referee.true_poses[:paths, :2], referee.estimates[:paths, :2]])
+
+    trail = [places()]
+    while len(running):
+        actions, state = agent.predict(simulation.observations, state)
+        simulation.step(running, actions)
+        returns[running] += referee.rewards[running]
+        errors = referee.true_poses[running, :2] - referee.estimates[running, :2]
+        squares[running] += (errors**2).sum(axis=1)
+        if running[0] < paths:
+            trail.append(places())
+        over = (referee.terminated | referee.truncated)[running]
+        running = running[~over]
+        if on_finish and over.any():
+            on_finish(int(over.sum()))
+    simulation.close()
+    steps, trails = referee.steps, np.stack(trail, axis=1)
+    kept = [path[: count + 1] for path, count in zip(trails, steps, strict=False)]
+    return Episodes(
+        np.array(seeds), returns, referee.succeeded, steps, np.sqrt(squares / steps), kept
+    )

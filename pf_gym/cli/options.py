@@ -1,0 +1,42 @@
+"""The arguments that several commands share."""
+
+import tomllib
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from pf_gym.errors import InputError
+
+if TYPE_CHECKING:
+    from pf_gym.envs.settings import Settings
+
+Env = Annotated[str, typer.Argument(help="A short name such as Urban, an id, or a TOML file.")]
+Set = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a setting, such as gnss.sigma=0.5."),
+]
+Route = Annotated[Path | None, typer.Option(help="A route file to follow.")]
+Seed = Annotated[int, typer.Option(min=0, max=999_999_999, help="The first seed.")]
+Threads = Annotated[int, typer.Option(min=1, help="Threads that step the environments.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results.")]
+
+
+def overrides(changes: list[str] | None, route: Path | None = None) -> dict[str, Any]:
+    """`--set` and `--route` as keyword overrides. A value is TOML, or else plain text."""
+    values: dict[str, Any] = {"route": str(route)} if route else {}
+    for change in changes or []:
+        key, equals, text = change.partition("=")
+        if not equals:
+            raise InputError(f"--set {change!r} has no value. Write it as key=value.")
+        try:
+            values[key.strip()] = tomllib.loads(f"value = {text}")["value"]
+        except (ValueError, RecursionError):
+            values[key.strip()] = {"True": True, "False": False}.get(text, text)
+    return values
+
+
+def settings(env: str, changes: list[str] | None, route: Path | None = None) -> "Settings":
+    from pf_gym.envs.loading import load_settings
+
+    return load_settings(env, **overrides(changes, route))

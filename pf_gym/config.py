@@ -1,0 +1,106 @@
+"""The base of all settings: typed, frozen, checked, and readable from a kernel."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Self, get_args
+
+import numpy as np
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
+
+from pf_gym.errors import InputError, unknown
+
+# The bounds keep every square of a setting, or of its inverse, well inside float32.
+Positive = Annotated[float, Field(ge=1e-4, le=1e5)]
+NonNegative = Annotated[float, Field(ge=0, le=1e5)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Coordinate = Annotated[float, Field(ge=-1e8, le=1e8)]
+
+
+def _ordered(bounds: tuple[float, ...]) -> tuple[float, ...]:
+    half = len(bounds) // 2
+    if any(low > high for low, high in zip(bounds[:half], bounds[half:], strict=True)):
+        raise ValueError("the lower bounds must come first")
+    return bounds
+
+
+Span = Annotated[tuple[Positive, Positive], AfterValidator(_ordered)]  # low, high
+# x min, y min, x max, y max
+Box = Annotated[tuple[Coordinate, Coordinate, Coordinate, Coordinate], AfterValidator(_ordered)]
+
+
+class Config(BaseModel):
+    """A table of settings. A field's docstring gives its unit and meaning."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        arbitrary_types_allowed=True,
+        defer_build=True,
+    )
+
+    @classmethod
+    def checked(cls, values: Mapping[str, Any]) -> Self:
+        """Validate `values`. The first fault becomes a one-line `InputError`."""
+        try:
+            return cls.model_validate(values)
+        except ValidationError as error:
+            faults = error.errors()
+            fault = next((f for f in faults if f["type"] == "extra_forbidden"), faults[0])
+            raise _explain(cls, fault) from None
+
+    def record(self, **more: float) -> Any:
+        """The numeric fields, and `more`, as one record that a kernel reads by the same names."""
+        numbers = {name: value for name, value in vars(self).items() if _is_numeric(value)} | more
+        dtype = [(name, np.float64, np.shape(value)) for name, value in numbers.items()]
+        return np.array([tuple(numbers.values())], dtype)[0]
+
+
+def _is_numeric(value: object) -> bool:
+    """A number or a pair of numbers."""
+    parts = value if isinstance(value, tuple) and len(value) == 2 else (value,)
+    return all(isinstance(part, int | float) for part in parts)
+
+
+def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """`base` with `changes` laid over it, table by table. A key may be dotted: `gnss.sigma`."""
+    result = dict(base)
+    for key, value in changes.items():
+        name, _, rest = str(key).partition(".")
+        change = {rest: value} if rest else value
+        if isinstance(change, Mapping):
+            old = result.get(name)
+            old = vars(old) if isinstance(old, Config) else old
+            change = merged(old if isinstance(old, Mapping) else {}, change)
+        result[name] = change
+    return result
+
+
+def _names(model: type[Config], prefix: str = "") -> list[str]:
+    """Every setting's dotted name."""
+    names = []
+    for name, field in model.model_fields.items():
+        names.append(prefix + name)
+        for kind in (field.annotation, *get_args(field.annotation)):
+            if isinstance(kind, type) and issubclass(kind, Config):
+                names += _names(kind, f"{prefix}{name}.")
+    return names
+
+
+def _explain(model: type[Config], fault: Any) -> InputError:
+    name = ".".join(map(str, fault["loc"]))
+    given = fault["input"]
+    match fault["type"]:
+        case "extra_forbidden":
+            while isinstance(given, Mapping) and given:
+                key, given = next(iter(given.items()))
+                name += f".{key}"
+            return unknown("setting", name, _names(model))
+        case "literal_error":
+            return unknown(name, given, fault["ctx"]["expected"].split("'")[1::2] or ["1"])
+        case "missing":
+            return InputError(f"The setting {name} is missing.")
+    cause = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    if isinstance(given, Mapping) and fault["type"] == "value_error":
+        return InputError(f"{name}: {cause}" if name else cause)
+    shown = " ".join(repr(given).split())[:60]
+    return InputError(f"{name} = {shown} cannot be used: {cause}.")

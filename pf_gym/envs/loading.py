@@ -1,0 +1,84 @@
+"""From an id, a short name or a TOML file, and keyword overrides, to `Settings`."""
+
+import re
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from pf_gym import catalogue, limits
+from pf_gym.config import merged
+from pf_gym.envs.settings import Settings
+from pf_gym.errors import InputError, unknown
+from pf_gym.files.routes import RouteFile, read_route
+from pf_gym.files.toml import read_toml
+from pf_gym.files.traces import Trace, read_trace
+
+EnvSource: TypeAlias = str | PathLike[str] | Settings
+_OPTIONAL_TABLES = ("gnss", "ranges", "dock_sensor", "door_sensor", "following", "docking")
+_ID = re.compile(r"(?:pf_gym:)?(?:pf_gym/)?(?P<name>.*?)(?:-v0)?", re.DOTALL)
+
+
+def load_settings(source: EnvSource, /, **overrides: Any) -> Settings:
+    """The settings of `source`, changed by `overrides`: tables merge, and `False` removes one."""
+    if isinstance(source, Settings):
+        return _validate(merged(vars(source), overrides)) if overrides else source
+    path = _find(source, Path())
+    values = _read(path, chain=1)
+    try:
+        return _validate(merged(values, overrides))
+    except InputError as error:
+        if path.parent == catalogue.ENVS_FOLDER:
+            raise
+        raise InputError(f"{source}: {error}") from None
+
+
+def _find(source: object, folder: Path) -> Path:
+    if not isinstance(source, str | PathLike):
+        raise InputError(f"An environment is a name, an id or a TOML file, not {source!r:.60}.")
+    match = _ID.fullmatch(str(source))
+    name = match["name"] if match else ""
+    for known in catalogue.ENVIRONMENTS:
+        if name.lower() == known.lower():
+            return catalogue.ENVS_FOLDER / f"{known}-v0.toml"
+    if isinstance(source, PathLike) or name.lower().endswith(".toml"):
+        return folder / source
+    raise unknown("environment", name, catalogue.ENVIRONMENTS)
+
+
+def _read(path: Path, chain: int) -> dict[str, Any]:
+    """A file's values, laid over those of the environment that it `extends`."""
+    limits.check(f"{path.name}: files in a chain of extends", chain, limits.NESTING)
+    values = read_toml(path)
+    if isinstance(values.get("format"), int) and values["format"] > 1:
+        raise InputError(f"{path} has the newer format {values['format']}. Upgrade pf-gym.")
+    for key in ("route", "gnss_errors"):
+        if isinstance(values.get(key), str):
+            values[key] = path.parent / values[key]
+    if "extends" not in values:
+        return values
+    return merged(_read(_find(values.pop("extends"), path.parent), chain + 1), values)
+
+
+def _validate(values: dict[str, Any]) -> Settings:
+    values |= {table: None for table in _OPTIONAL_TABLES if values.get(table) is False}
+    route, trace = values.get("route"), values.get("gnss_errors")
+    options = {
+        key: _option(values, f"route_{key}", kind)
+        for key, kind in (("columns", str), ("track", int), ("closed", bool))
+    }
+    columns = _option(values, "gnss_errors_columns", str)
+    if route is not None and not isinstance(route, RouteFile):
+        values["route"] = read_route(route, **options)
+    if isinstance(trace, str | PathLike):
+        values["gnss_errors"] = read_trace(trace, columns=columns)
+    elif trace is not None and not isinstance(trace, Trace):
+        raise InputError("gnss_errors must be the path of a file.")
+    return Settings.checked(values)
+
+
+def _option(values: dict[str, Any], name: str, kind: type) -> Any:
+    """Take out a setting that only says how to read a file."""
+    value = values.pop(name, None)
+    if value is not None and not isinstance(value, kind):
+        raise InputError(f"{name} = {value!r:.60} cannot be used: it should be a {kind.__name__}.")
+    return value

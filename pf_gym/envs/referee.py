@@ -1,0 +1,139 @@
+"""The reward, the end of an episode, and `info`: all that the truth decides."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from pf_gym.envs.onboard import Onboard
+from pf_gym.envs.settings import Settings
+from pf_gym.errors import InputError
+from pf_gym.jit import Bools, Floats, Ints, kernel
+from pf_gym.robot.poses import to_poses
+from pf_gym.tasks.custom import finite
+from pf_gym.tasks.task import RUNNING, SUCCESS
+
+_CERTAIN = 0.1  # times the scale: narrowing a belief much below this spread earns little
+
+
+@kernel
+def _report(rows: Ints, points: Floats, origin: Floats, poses: Floats) -> None:
+    for row in rows:
+        poses[row, 0], poses[row, 1] = points[row, 0] + origin[0], points[row, 1] + origin[1]
+        poses[row, 2] = math.atan2(points[row, 3], points[row, 2])
+
+
+@kernel
+def _begin(
+    rows: Ints, steps: Ints, terms: Floats, rewards: Floats, terminated: Bools, truncated: Bools
+) -> None:
+    for row in rows:
+        steps[row], rewards[row], terminated[row], truncated[row] = 0, 0.0, False, False
+        terms[:, row] = 0.0
+
+
+@kernel
+def _conclude(
+    rows: Ints,
+    task_terms: Floats,
+    outcomes: Ints,
+    time_limits: Ints,
+    max_steps: int,
+    steps: Ints,
+    terms: Floats,
+    rewards: Floats,
+    terminated: Bools,
+    truncated: Bools,
+    succeeded: Bools,
+) -> None:
+    for row in rows:
+        over = terminated[row] or truncated[row]  # and stepped on all the same: that earns nothing
+        rewards[row] = 0.0
+        for k in range(len(terms)):
+            term = task_terms[row, k] if k < task_terms.shape[1] else terms[k, row]
+            terms[k, row] = 0.0 if over else term
+            rewards[row] += terms[k, row]
+        if not over:
+            steps[row] += 1
+            terminated[row], succeeded[row] = outcomes[row] != RUNNING, outcomes[row] == SUCCESS
+            truncated[row] = steps[row] >= min(time_limits[row], max_steps) and not terminated[row]
+
+
+class Referee:
+    """Keeps the last step's results, each (B,). `succeeded` counts once an episode is over."""
+
+    def __init__(self, settings: Settings, size: int, onboard: Onboard) -> None:
+        self._onboard, self._task, self._settings = onboard, onboard.task, settings
+        names = [*self._task.term_names, *settings.rewards]
+        names += ["certainty"] if settings.certainty_reward else []
+        if len(set(names)) < len(names):
+            raise InputError(f"Reward terms need names of their own, but these are {names}.")
+        self._term_keys = [f"reward_{name}" for name in names]
+        self._terms = np.zeros((len(names), size))
+        self._max_steps = settings.max_steps or 2**62
+        self._vagueness = np.zeros(size)
+        self.steps, self.rewards = np.zeros(size, np.int64), np.zeros(size)
+        self.terminated, self.truncated = np.zeros(size, bool), np.zeros(size, bool)
+        self.succeeded = np.zeros(size, bool)
+        self.true_poses, self.estimates = np.zeros((size, 3)), np.zeros((size, 3))
+
+    def begin(self, rows: Ints, truth: Floats) -> None:
+        self._task.begin(rows, truth)
+        _begin(rows, self.steps, self._terms, self.rewards, self.terminated, self.truncated)
+        if self._settings.certainty_reward:
+            self._certainty_gained(rows)
+
+    def judge(self, rows: Ints, truth: Floats, actions: Floats) -> None:
+        task, settings = self._task, self._settings
+        task.score(rows, truth)
+        for k, (name, term) in enumerate(settings.rewards.items(), len(task.term_names)):
+            values = term(to_poses(truth[rows], task.origin), actions[rows].clip(-1, 1))
+            self._terms[k, rows] = finite(values, rows.shape, f"The reward term {name!r}")
+        if settings.certainty_reward:
+            self._terms[-1, rows] = settings.certainty_reward * self._certainty_gained(rows)
+        _conclude(
+            rows,
+            task.terms,
+            task.outcomes,
+            task.time_limits,
+            self._max_steps,
+            self.steps,
+            self._terms,
+            self.rewards,
+            self.terminated,
+            self.truncated,
+            self.succeeded,
+        )
+
+    def report(self, rows: Ints, truth: Floats, estimates: Floats) -> None:
+        """Put the poses (B, 4) in the user's frame, for `info`."""
+        _report(rows, truth, self._task.origin, self.true_poses)
+        _report(rows, estimates, self._task.origin, self.estimates)
+
+    def infos(self) -> dict[str, Any]:
+        """Fresh arrays (B, ...) for each key of `info` but `is_success`."""
+        infos = {"true_pose": self.true_poses.copy(), "estimate": self.estimates.copy()}
+        infos.update(zip(self._term_keys, self._terms.copy(), strict=True))
+        for name, values in self._task.measures.items():
+            infos[name] = values.copy()
+        return infos
+
+    def info(self, row: int) -> dict[str, Any]:
+        """One environment's `info`."""
+        info: dict[str, Any] = dict(zip(self._term_keys, self._terms[:, row].tolist(), strict=True))
+        info["true_pose"], info["estimate"] = (
+            self.true_poses[row].copy(),
+            self.estimates[row].copy(),
+        )
+        for name, values in self._task.measures.items():
+            info[name] = values.item(row)
+        if self.terminated[row] or self.truncated[row]:
+            info["is_success"] = self.succeeded.item(row)
+        return info
+
+    def _certainty_gained(self, rows: Ints) -> Floats:
+        covariances = self._onboard.localiser.covariances
+        spread = np.sqrt(covariances[rows, 0, 0] + covariances[rows, 1, 1])
+        before = self._vagueness[rows]
+        self._vagueness[rows] = np.log(spread + _CERTAIN * self._settings.scale)
+        return before - self._vagueness[rows]

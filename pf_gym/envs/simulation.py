@@ -1,0 +1,131 @@
+"""The one simulation behind every front: B environments, of which any rows can reset or step."""
+
+import math
+import secrets
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from gymnasium.error import ResetNeeded
+
+from pf_gym import limits
+from pf_gym.envs.onboard import Onboard
+from pf_gym.envs.referee import Referee
+from pf_gym.envs.settings import Settings
+from pf_gym.envs.workers import Workers
+from pf_gym.errors import InputError
+from pf_gym.jit import Floats, Ints, kernel
+from pf_gym.robot.drive import TrueRobots
+
+
+def action_space() -> spaces.Box:
+    """v and ω, as fractions of the robot's limits."""
+    return spaces.Box(-1.0, 1.0, (2,), np.float32)
+
+
+@kernel
+def _to_commands(rows: Ints, actions: Floats, most: tuple[float, float], commands: Floats) -> int:
+    """Clip and scale the actions. Returns the first row whose action is NaN, or -1."""
+    for row in rows:
+        for axis in range(2):
+            if math.isnan(actions[row, axis]):
+                return row
+            commands[row, axis] = min(max(actions[row, axis], -1.0), 1.0) * most[axis]
+    return -1
+
+
+class Simulation:
+    """Results are in `observations` and `referee`, whose arrays change at the next step."""
+
+    def __init__(self, settings: Settings, size: int, threads: int = 1) -> None:
+        for name, count in (("The number of environments", size), ("threads", threads)):
+            if not isinstance(count, Integral) or count < 1:
+                raise InputError(f"{name} must be a whole number, 1 or more, not {count!r:.40}.")
+        limits.check("Threads", threads, limits.THREADS)
+        self.settings = settings
+        self.onboard = Onboard(settings, size)
+        self.robots = TrueRobots(settings.robot, size, settings.dt)
+        self.referee = Referee(settings, size, self.onboard)
+        self.observation_space = self.onboard.observer.space
+        self.observations = self.onboard.observer.arrays
+        self.all_rows = np.arange(size)
+        self.commands = np.zeros((size, 2))  # m/s and rad/s
+        self.episodes = np.zeros((size, 2), np.uint64)  # seed, and number since it was seeded
+        self.episodes[:, 0] = secrets.randbits(62) + self.all_rows
+        self._actions = np.zeros((size, 2))
+        self._most = settings.robot.max_speed, settings.robot.max_turn_rate
+        self._never_reset = set(range(size))
+        self._workers = Workers(threads)
+
+    def seed(self, rows: Ints, seeds: Sequence[int | None]) -> None:
+        """Make the next reset of each row the first episode of its seed. None changes nothing."""
+        for seed in seeds:
+            if seed is not None and not (isinstance(seed, Integral) and seed >= 0):
+                raise InputError(f"A seed is a whole number, 0 or more, not {seed!r:.40}.")
+        for row, seed in zip(rows, seeds, strict=True):
+            if seed is not None:
+                self.episodes[row] = np.array([int(seed) % 2**64, 0], np.uint64)
+
+    def reset(self, rows: Ints) -> None:
+        self.episodes[rows, 1] += np.uint64(1)
+        self._workers.share(self._reset, rows)
+        if self._never_reset:
+            self._never_reset.difference_update(rows.tolist())
+
+    def step(self, rows: Ints, actions: Any) -> None:
+        """Step `rows` by their `actions` (B, 2). Bad actions change nothing."""
+        self.require_reset("step")
+        actions = as_actions(actions, self.commands.shape)
+        bad = _to_commands(rows, actions, self._most, self.commands)
+        if bad >= 0:
+            where = f" of environment {bad}" if len(actions) > 1 else ""
+            raise InputError(f"The action{where} is {actions[bad].tolist()}: NaN cannot be driven.")
+        self._actions = actions
+        if len(rows):
+            self._workers.share(self._step, rows)
+
+    def require_reset(self, what: str) -> None:
+        if self._never_reset:
+            raise ResetNeeded(f"Call reset() before {what}.")
+
+    def observe(self, rows: Any = slice(None)) -> dict[str, Floats]:
+        """Fresh copies of the observations of one row, or of a slice or array of rows."""
+        return {key: values[rows].copy() for key, values in self.observations.items()}
+
+    def close(self) -> None:
+        self._workers.close()
+
+    def _reset(self, rows: Ints) -> None:
+        self.onboard.reset(rows, self.episodes)
+        self.robots.reset(rows, self.episodes, self.onboard.task.priors)
+        self.referee.begin(rows, self.robots.poses)
+        self._show(rows)
+
+    def _step(self, rows: Ints) -> None:
+        truth, dt = self.robots.poses, self.settings.dt
+        self.robots.drive(rows, self.commands)
+        for sensor in self.onboard.sensors:
+            sensor.read(rows, truth, dt)
+        self.onboard.step(rows, self.commands, dt)
+        self.referee.judge(rows, truth, self._actions)
+        self._show(rows)
+
+    def _show(self, rows: Ints) -> None:
+        truth = self.robots.poses
+        # The one place where the truth can reach an agent, and only if the user asks for that.
+        frames = truth if self.settings.belief == "truth" else self.onboard.estimator.poses
+        self.onboard.observer.observe(rows, frames)
+        self.referee.report(rows, truth, frames)
+
+
+def as_actions(actions: Any, shape: tuple[int, ...]) -> Floats:
+    """A float64 copy of `actions`, which must have this shape."""
+    try:
+        array = np.array(actions, np.float64, order="C")
+    except (TypeError, ValueError):
+        raise InputError(f"An action is two numbers, v and ω, not {actions!r:.60}.") from None
+    if array.shape != shape:
+        raise InputError(f"The action has the shape {array.shape}, and must have {shape}: v and ω.")
+    return array

@@ -1,0 +1,127 @@
+"""The front that `gym.make_vec` returns."""
+
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from pf_gym.envs.loading import EnvSource, load_settings
+from pf_gym.envs.screens import RENDER_MODES, Screens
+from pf_gym.envs.simulation import Simulation, action_space
+from pf_gym.errors import InputError, unknown
+from pf_gym.jit import Bools, Floats
+
+Observations = dict[str, Floats]
+
+
+class BeliefVectorEnv(VectorEnv[Observations, Floats, Any]):
+    """`num_envs` environments in one simulation, stepped by `threads` threads."""
+
+    metadata = {"render_modes": RENDER_MODES, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
+
+    def __init__(
+        self,
+        config: EnvSource,
+        num_envs: int = 1,
+        threads: int = 1,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
+        render_mode: str | None = None,
+        **overrides: Any,
+    ) -> None:
+        try:
+            self.autoreset_mode = AutoresetMode(autoreset_mode)
+        except ValueError:
+            raise unknown(
+                "autoreset_mode", autoreset_mode, [m.value for m in AutoresetMode]
+            ) from None
+        if max_episode_steps is not None:
+            overrides["max_steps"] = max_episode_steps
+        self.settings = load_settings(config, **overrides)
+        self.simulation = Simulation(self.settings, num_envs, threads)
+        self.num_envs, self.render_mode = num_envs, render_mode
+        self.single_observation_space = self.simulation.observation_space
+        self.single_action_space = action_space()
+        self.observation_space = batch_space(self.single_observation_space, num_envs)
+        self.action_space = batch_space(self.single_action_space, num_envs)
+        self._screens = Screens(self.simulation, render_mode)
+        self.metadata = self._screens.metadata() | {"autoreset_mode": self.autoreset_mode}
+        self._everyone = np.ones(num_envs, bool)
+        self._over = np.zeros(num_envs, bool)  # ended, and not yet reset
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[Observations, dict[str, Any]]:
+        mask = np.asarray((options or {}).get("reset_mask", self._everyone))
+        if mask.shape != (self.num_envs,) or mask.dtype != bool or not mask.any():
+            raise InputError(
+                f"reset_mask must be {self.num_envs} booleans, at least one of them true."
+            )
+        rows = np.flatnonzero(mask)
+        if isinstance(seed, Integral):
+            self.simulation.seed(rows, [int(seed) + row for row in rows.tolist()])
+            super().reset(seed=int(seed))
+        elif seed is not None:
+            seeds = np.array(seed, object)
+            if seeds.shape != (self.num_envs,):
+                raise InputError(f"seed must be one whole number, or a list of {self.num_envs}.")
+            self.simulation.seed(rows, seeds[rows].tolist())
+        self.simulation.reset(rows)
+        self._over[rows] = False
+        self._screens.update()
+        return self.simulation.observe(), self._infos(mask)
+
+    def step(self, actions: Floats) -> tuple[Observations, Floats, Bools, Bools, dict[str, Any]]:
+        simulation, referee = self.simulation, self.simulation.referee
+        waiting = self._over.nonzero()[0]
+        if not len(waiting):
+            simulation.step(simulation.all_rows, actions)
+        elif self.autoreset_mode is AutoresetMode.DISABLED:
+            raise InputError(f"Environment {waiting[0]} has ended. Reset it, with a reset_mask.")
+        else:
+            simulation.step((~self._over).nonzero()[0], actions)
+            simulation.reset(waiting)
+        results = referee.rewards.copy(), referee.terminated.copy(), referee.truncated.copy()
+        self._over = referee.terminated | referee.truncated
+        infos = self._infos(self._everyone)
+        if self._over.any():
+            infos["is_success"], infos["_is_success"] = (
+                referee.succeeded & self._over,
+                self._over.copy(),
+            )
+            if self.autoreset_mode is AutoresetMode.SAME_STEP:
+                infos = self._reset_at_once(infos)
+        self._screens.update()
+        return simulation.observe(), *results, infos
+
+    def render(self) -> Any:
+        return self._screens.render()
+
+    def close_extras(self, **kwargs: Any) -> None:
+        self._screens.close()
+        self.simulation.close()
+
+    def _infos(self, mask: Bools) -> dict[str, Any]:
+        infos = self.simulation.referee.infos()
+        masks = mask[None].repeat(len(infos), axis=0)
+        return infos | {f"_{key}": row for key, row in zip(infos, masks, strict=True)}
+
+    def _reset_at_once(self, last_infos: dict[str, Any]) -> dict[str, Any]:
+        over, rows = self._over, self._over.nonzero()[0]
+        last_observations = np.full(self.num_envs, None)
+        for row in rows:
+            last_observations[row] = self.simulation.observe(row)
+        self.simulation.reset(rows)
+        self._over = np.zeros_like(over)
+        return self._infos(self._everyone) | {
+            "final_obs": last_observations,
+            "_final_obs": over,
+            "final_info": {k: over.copy() if k[0] == "_" else v for k, v in last_infos.items()},
+            "_final_info": over.copy(),
+        }

@@ -1,0 +1,209 @@
+"""Point estimates of the pose. Each follows a localiser, and costs nothing unless chosen."""
+
+import math
+from typing import Literal
+
+import numpy as np
+
+from pf_gym.belief.clusters import cluster_mean, label_clusters
+from pf_gym.belief.pairwise import extend_paths, most_probable
+from pf_gym.jit import Floats, Ints, Records, aligned, f32, kernel
+from pf_gym.robot import ekf
+from pf_gym.robot.cloud import POSE, set_pose
+from pf_gym.robot.drive import RobotSettings, move_particles, slip
+from pf_gym.robot.localiser import FilterSettings, Localiser
+
+Estimate = Literal["mmse", "ml", "map", "vgm", "mode", "ekf", "odometry"]
+
+
+class Estimator:
+    """The weighted mean (MMSE), and the base of the others. `poses` is (B, 4: x, y, cos, sin)."""
+
+    def __init__(self, localiser: Localiser) -> None:
+        self.localiser = localiser
+        self.poses = localiser.means
+
+    def reset(self, rows: Ints) -> None:
+        """Start from a localiser that has just been reset."""
+
+    def step(self, rows: Ints, commands: Floats, dt: float) -> None:
+        """Follow a localiser that has just stepped."""
+
+
+class _OwnEstimator(Estimator):
+    """An estimate that starts at the mean and then goes its own way."""
+
+    def __init__(self, localiser: Localiser) -> None:
+        super().__init__(localiser)
+        self.poses = np.zeros_like(localiser.means)
+
+    def reset(self, rows: Ints) -> None:
+        self.poses[rows] = self.localiser.means[rows]
+
+
+class _MostLikely(_OwnEstimator):
+    """The particle that best fits the readings. Without any, the last one moved by the command."""
+
+    def step(self, rows: Ints, commands: Floats, dt: float) -> None:
+        cloud = self.localiser.cloud
+        x, y, cos, sin = self.poses[rows].T
+        distance, turn = commands[rows].T * dt
+        heading = np.arctan2(sin, cos) + turn
+        self.poses[rows] = np.column_stack(
+            [x + distance * cos, y + distance * sin, np.cos(heading), np.sin(heading)]
+        )
+        rows = rows[cloud.status["weighed"][rows]]
+        self.poses[rows] = cloud.points[rows, :POSE, cloud.log_likelihoods[rows].argmax(axis=1)]
+
+
+@kernel
+def _heaviest_modes(
+    rows: Ints, codebook: Floats, masses: Floats, link: float, poses: Floats
+) -> None:
+    labels, mean = np.empty(masses.shape[1], np.int64), np.empty(POSE)
+    for row in rows:
+        label = label_clusters(codebook[row], masses[row], link, labels)
+        cluster_mean(codebook[row], masses[row], labels, label, mean)
+        set_pose(poses[row], mean[0], mean[1], mean[2], mean[3])
+
+
+class _CodebookMode(_OwnEstimator):
+    """The mean of the heaviest cluster of weight vectors."""
+
+    def reset(self, rows: Ints) -> None:
+        belief = self.localiser
+        _heaviest_modes(rows, belief.codebook, belief.masses, belief.settings["link"], self.poses)
+
+    def step(self, rows: Ints, commands: Floats, dt: float) -> None:
+        self.reset(rows)
+
+
+@kernel
+def _whiten(points: Floats, near: Floats, sigmas: tuple[float, float], out: Floats) -> None:
+    for axis in range(POSE):
+        shift, factor = f32(near[axis]), f32(math.sqrt(0.5) / sigmas[axis // 2])
+        for m in range(out.shape[1]):
+            out[axis, m] = (points[axis, m] - shift) * factor
+
+
+@kernel
+def _pairwise(
+    rows: Ints,
+    points: Floats,
+    log_likelihoods: Floats,
+    status: Records,
+    previous: Floats,
+    scores: Floats,
+    commands: Floats,
+    dt: float,
+    robot: RobotSettings,
+    settings: FilterSettings,
+    whole_path: bool,
+    poses: Floats,
+) -> None:
+    count = scores.shape[1]
+    now, zeros = np.empty((POSE, count), np.float32), np.zeros(count, np.float32)
+    for row in rows:
+        command = commands[row, 0], commands[row, 1]
+        sigma_v, sigma_omega = slip(robot, *command)
+        floor, centres, pose = settings.density_floor, previous[row], poses[row]
+        sigmas = max(sigma_v * dt, floor), max(sigma_omega * dt, floor)
+        move_particles(centres, command, (0.0, 0.0), dt, zeros, zeros)
+        _whiten(centres, pose, sigmas, centres)
+        _whiten(points[row], pose, sigmas, now)
+        fit = log_likelihoods[row] if status[row].weighed else zeros
+        if whole_path:
+            i = extend_paths(now, fit, centres, scores[row], POSE)
+        else:
+            i = most_probable(now, fit, centres, scores[row], POSE)
+        for axis in range(POSE):
+            pose[axis] = points[row, axis, i]
+
+
+class _Pairwise(_OwnEstimator):
+    """pf-MAP, or EP-VGM if `whole_path`. Both keep the last step's particles, not resampled."""
+
+    def __init__(self, localiser: Localiser, whole_path: bool) -> None:
+        super().__init__(localiser)
+        size, count = localiser.cloud.weights.shape
+        self._previous = aligned((size, POSE, count))
+        self._scores = aligned((size, count))  # log-weights, or the scores of the best paths
+        self._whole_path = whole_path
+
+    def reset(self, rows: Ints) -> None:
+        super().reset(rows)
+        self._previous[rows] = self.localiser.cloud.points[rows, :POSE]
+        self._scores[rows] = self.localiser.cloud.log_weights[rows]
+
+    def step(self, rows: Ints, commands: Floats, dt: float) -> None:
+        belief, cloud = self.localiser, self.localiser.cloud
+        _pairwise(
+            rows,
+            cloud.points,
+            cloud.log_likelihoods,
+            cloud.status,
+            self._previous,
+            self._scores,
+            commands,
+            dt,
+            belief.robot,
+            belief.settings,
+            self._whole_path,
+            self.poses,
+        )
+        self._previous[rows] = cloud.points[rows, :POSE]
+        if not self._whole_path:
+            self._scores[rows] = cloud.log_weights[rows]
+
+
+@kernel
+def _predict_kalman(
+    rows: Ints,
+    means: Floats,
+    covariances: Floats,
+    commands: Floats,
+    dt: float,
+    robot: RobotSettings,
+) -> None:
+    for row in rows:
+        v, omega = commands[row, 0], commands[row, 1]
+        ekf.predict(means[row], covariances[row], v, omega, dt, *slip(robot, v, omega))
+
+
+class _Kalman(_OwnEstimator):
+    """The EKF, started from the prior's moments. If it is not to `listen`, dead reckoning."""
+
+    def __init__(self, localiser: Localiser, listen: bool) -> None:
+        super().__init__(localiser)
+        self._means = np.zeros((len(self.poses), 3))
+        self._covariances = np.zeros_like(localiser.covariances)
+        self._sensors = localiser.sensors if listen else ()
+
+    def reset(self, rows: Ints) -> None:
+        super().reset(rows)
+        x, y, cos, sin = self.poses[rows].T
+        self._means[rows] = np.column_stack([x, y, np.arctan2(sin, cos)])
+        self._covariances[rows] = self.localiser.covariances[rows]
+
+    def step(self, rows: Ints, commands: Floats, dt: float) -> None:
+        belief = self.localiser
+        _predict_kalman(rows, self._means, self._covariances, commands, dt, belief.robot)
+        gate, inflation = belief.settings["ekf_gate"], belief.settings["ekf_inflation"]
+        for sensor in self._sensors:
+            sensor.correct(rows, self._means, self._covariances, gate, inflation)
+        x, y, heading = self._means[rows].T
+        self.poses[rows] = np.column_stack([x, y, np.cos(heading), np.sin(heading)])
+
+
+def make_estimator(name: Estimate, localiser: Localiser) -> Estimator:
+    match name:
+        case "mmse":
+            return Estimator(localiser)
+        case "ml":
+            return _MostLikely(localiser)
+        case "mode":
+            return _CodebookMode(localiser)
+        case "map" | "vgm":
+            return _Pairwise(localiser, whole_path=name == "vgm")
+        case "ekf" | "odometry":
+            return _Kalman(localiser, listen=name == "ekf")

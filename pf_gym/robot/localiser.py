@@ -1,0 +1,306 @@
+"""The particle filter and mCRL for a batch of robots. It sees commands and readings, no truth.
+
+The environments, the replay of logs and the real robot all run this one class.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from pf_gym.belief.quantise import INITIAL_DISTORTION, Thresholds, decay_table, update_codebook
+from pf_gym.belief.resampling import SCHEMES, Scheme, draw_ancestors, inherit
+from pf_gym.belief.streams import Stream, fill_normal, open_stream
+from pf_gym.belief.weights import make_uniform, reweigh
+from pf_gym.config import Config, NonNegative, Positive, Share
+from pf_gym.jit import Floats, Ints, Records, aligned, kernel
+from pf_gym.robot import purposes
+from pf_gym.robot.cloud import POSE, Cloud, inject, moments, roughen, scatter
+from pf_gym.robot.drive import RobotSettings, move_codebook, move_particles, slip
+from pf_gym.robot.sensors.sensor import Sensor
+
+_USUAL_LIKELIHOOD = 0.5  # where both averages start; a perfect fit has a likelihood of 1
+
+
+class FilterSettings(Config):
+    resample_below: Share = 0.5
+    """resample when the effective sample size is under this share of the particles"""
+    roughening: Share = 0.0
+    """jitter after resampling, as a share of the belief's spread (of at most 1 m)"""
+    inject_below: Share = 0.0
+    """inject fresh particles when the likelihood ratio is under this; 0 for never"""
+    short_run_rate: Share = 0.2
+    """a reading's weight in the short-run average likelihood"""
+    long_run_rate: Share = 0.005
+    """a reading's weight in the long-run average likelihood"""
+    memory: Positive = 4.5
+    """steps over which mCRL's distortions fade: τ = memory × M / N"""
+    entropy_threshold: Share = Thresholds().entropy
+    """mCRL reinitialises weight vectors only under this entropy"""
+    distortion_threshold: Positive = Thresholds().distortion
+    """and only for a cell with this many times the mean distortion"""
+    link: Positive = 1.0
+    """m; weight vectors nearer than this are one mode"""
+    density_floor: Positive = 0.05
+    """m and rad; the least σ of the motion density in pf-MAP and EP-VGM"""
+    ekf_gate: Positive = 4.0
+    """standard deviations beyond which the EKF ignores a reading"""
+    ekf_inflation: Positive = 1.0
+    """the EKF's σ of a reading, over the particle filter's"""
+
+
+@kernel
+def likelihood_ratio(status: Records) -> float:
+    """Short-run over long-run average likelihood: about 1, and near 0 when the filter is lost."""
+    return status.short_run / status.long_run  # type: ignore[attr-defined]
+
+
+@kernel
+def _start(
+    rows: Ints,
+    points: Floats,
+    log_weights: Floats,
+    weights: Floats,
+    status: Records,
+    codebook: Floats,
+    distortions: Floats,
+    priors: Floats,
+    streams: Stream,
+    episodes: Stream,
+) -> None:
+    particles, vectors = weights.shape[1], codebook.shape[1]
+    for row in rows:
+        open_stream(streams[row], episodes[row], purposes.FILTER)
+        scatter(points[row], priors[row], streams[row])
+        make_uniform(log_weights[row], weights[row])
+        for n in range(vectors):
+            distortions[row, n] = INITIAL_DISTORTION
+            for axis in range(POSE):
+                codebook[row, n, axis] = points[row, axis, (2 * n + 1) * particles // (2 * vectors)]
+        state = status[row]
+        state.weighed, state.effective_size, state.ring[3] = False, particles, 0.0
+        state.short_run = state.long_run = _USUAL_LIKELIHOOD
+        state.previous_mean = INITIAL_DISTORTION
+
+
+@kernel
+def _resample(
+    rows: Ints,
+    points: Floats,
+    log_weights: Floats,
+    weights: Floats,
+    status: Records,
+    covariances: Floats,
+    settings: FilterSettings,
+    scheme: int,
+    streams: Stream,
+) -> None:
+    count = weights.shape[1]
+    ancestors, scratch = np.empty(count, np.int32), np.empty((2, count), np.float32)
+    for row in rows:
+        state, stream = status[row], streams[row]
+        ratio = likelihood_ratio(state)
+        lost = state.weighed and state.ring[3] > 0 and ratio < settings.inject_below
+        if not lost and state.effective_size >= settings.resample_below * count:
+            continue
+        draw_ancestors(scheme, weights[row], stream, ancestors)
+        inherit(points[row], ancestors, scratch[0])
+        make_uniform(log_weights[row], weights[row])
+        state.effective_size = count
+        if settings.roughening > 0:
+            sigma = min(math.sqrt(covariances[row, 0, 0] + covariances[row, 1, 1]), 1.0)
+            heading_sigma = settings.roughening * math.sqrt(covariances[row, 2, 2])
+            roughen(
+                points[row],
+                settings.roughening * sigma,
+                heading_sigma,
+                stream,
+                scratch[0],
+                scratch[1],
+            )
+        if lost:
+            inject(points[row], 1 - ratio / settings.inject_below, state.ring, stream)
+
+
+@kernel
+def _predict(
+    rows: Ints,
+    points: Floats,
+    codebook: Floats,
+    status: Records,
+    commands: Floats,
+    dt: float,
+    robot: RobotSettings,
+    streams: Stream,
+) -> None:
+    noise = np.empty((2, points.shape[2]), np.float32)
+    for row in rows:
+        command = commands[row, 0], commands[row, 1]
+        fill_normal(streams[row], noise[0], noise[1])
+        move_particles(points[row], command, slip(robot, *command), dt, noise[0], noise[1])
+        move_codebook(codebook[row], command, dt)
+        status[row].weighed = False
+
+
+@kernel
+def _absorb(
+    rows: Ints,
+    log_weights: Floats,
+    log_likelihoods: Floats,
+    weights: Floats,
+    status: Records,
+    settings: FilterSettings,
+) -> None:
+    for row in rows:
+        state = status[row]
+        if state.weighed:
+            state.effective_size, log_fit = reweigh(
+                log_weights[row], log_likelihoods[row], weights[row]
+            )
+            fit = math.exp(min(max(log_fit, -50.0), 50.0))
+            state.short_run += settings.short_run_rate * (fit - state.short_run)
+            state.long_run += settings.long_run_rate * (fit - state.long_run)
+
+
+@kernel
+def _summarise(
+    rows: Ints,
+    points: Floats,
+    weights: Floats,
+    status: Records,
+    codebook: Floats,
+    distortions: Floats,
+    masses: Floats,
+    entropy: Floats,
+    means: Floats,
+    covariances: Floats,
+    decay: Floats,
+    settings: FilterSettings,
+) -> None:
+    cells, scratch = np.empty(weights.shape[1], np.int32), np.empty(weights.shape[1], np.float32)
+    thresholds = Thresholds(settings.entropy_threshold, settings.distortion_threshold)
+    for row in rows:
+        entropy[row, 0], status[row].previous_mean = update_codebook(
+            points[row],
+            weights[row],
+            codebook[row],
+            distortions[row],
+            masses[row],
+            POSE,
+            status[row].previous_mean,
+            decay,
+            thresholds,
+            cells,
+            scratch,
+        )
+        heaviest = codebook[row, np.argmax(masses[row])]
+        moments(points[row], weights[row], heaviest, means[row], covariances[row])
+
+
+class Localiser:
+    """B beliefs, each with its codebook (N, 4), mean (4,) and covariance (3, 3)."""
+
+    def __init__(
+        self,
+        size: int,
+        *,
+        particles: int,
+        codebook_size: int,
+        robot: RobotSettings,
+        sensors: Sequence[Sensor],
+        settings: FilterSettings,
+        resampling: Scheme,
+    ) -> None:
+        self.sensors = tuple(sensors)
+        state_rows = POSE
+        for sensor in sensors:
+            sensor.first_state, state_rows = state_rows, state_rows + sensor.states
+        self.cloud = Cloud(size, particles, state_rows - POSE)
+        self.codebook = aligned((size, codebook_size, POSE))
+        self.distortions = aligned((size, codebook_size))
+        self.masses = aligned((size, codebook_size))
+        self.entropy = aligned((size, 1))
+        self.means = np.zeros((size, POSE))
+        self.covariances = np.zeros((size, 3, 3))
+        self.robot, self.settings = robot.record(), settings.record()
+        tau = settings.memory * particles / codebook_size
+        self._decay = decay_table(particles, codebook_size, tau).astype(np.float32)
+        self._scheme = SCHEMES.index(resampling)
+        self._streams = np.zeros((size, 2), np.uint64)
+
+    def reset(self, rows: Ints, episodes: Stream, priors: Floats) -> None:
+        cloud = self.cloud
+        _start(
+            rows,
+            cloud.points,
+            cloud.log_weights,
+            cloud.weights,
+            cloud.status,
+            self.codebook,
+            self.distortions,
+            priors,
+            self._streams,
+            episodes,
+        )
+        for sensor in self.sensors:
+            sensor.reset(rows, episodes)
+        self.summarise(rows)
+
+    def step(self, rows: Ints, commands: Floats, dt: float) -> None:
+        """Take in `commands` (B, 2: m/s, rad/s), held for `dt`, and the sensors' readings."""
+        # Resampling waits until now, so that all that was read between steps came before it.
+        self.resample(rows)
+        self.predict(rows, commands, dt)
+        self.weigh(rows, dt)
+        self.summarise(rows)
+
+    def resample(self, rows: Ints) -> None:
+        """Resample where few particles count, and inject fresh ones where the filter is lost."""
+        cloud = self.cloud
+        _resample(
+            rows,
+            cloud.points,
+            cloud.log_weights,
+            cloud.weights,
+            cloud.status,
+            self.covariances,
+            self.settings,
+            self._scheme,
+            self._streams,
+        )
+
+    def predict(self, rows: Ints, commands: Floats, dt: float) -> None:
+        cloud = self.cloud
+        _predict(
+            rows, cloud.points, self.codebook, cloud.status, commands, dt, self.robot, self._streams
+        )
+
+    def weigh(self, rows: Ints, dt: float) -> None:
+        cloud = self.cloud
+        for sensor in self.sensors:
+            sensor.weigh(rows, cloud, dt)
+        _absorb(
+            rows,
+            cloud.log_weights,
+            cloud.log_likelihoods,
+            cloud.weights,
+            cloud.status,
+            self.settings,
+        )
+
+    def summarise(self, rows: Ints) -> None:
+        """Update the codebook, the mean and the covariance."""
+        _summarise(
+            rows,
+            self.cloud.points,
+            self.cloud.weights,
+            self.cloud.status,
+            self.codebook,
+            self.distortions,
+            self.masses,
+            self.entropy,
+            self.means,
+            self.covariances,
+            self._decay,
+            self.settings,
+        )

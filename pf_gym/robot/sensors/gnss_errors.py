@@ -1,0 +1,123 @@
+"""What a simulated GNSS receiver gets wrong: noise, drift, multipath and outages, or a recording."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from pf_gym.belief.streams import Stream, normal_pair, uniform
+from pf_gym.config import Config, NonNegative, Positive, Share, Span
+from pf_gym.jit import Floats, Records, kernel, records
+
+CLEAN, MULTIPATH, OUTAGE = 0, 1, 2
+
+
+class GnssSettings(Config):
+    rate: Positive
+    """fixes per second; at most one a step"""
+    sigma: NonNegative
+    """m on each axis, new at every fix"""
+    heading_sigma: NonNegative = 0.0
+    """rad; 0 for a single antenna, which gives no heading"""
+    drift_sigma: NonNegative = 0.0
+    """m on each axis, of a slowly varying error"""
+    drift_time: Positive = 60.0
+    """s in which that error forgets itself"""
+    multipath_start: Share = 0.0
+    """chance that multipath starts at a clean fix"""
+    multipath_end: Share = 1.0
+    """chance that it ends at each fix"""
+    multipath_offset: Span = (1.0, 1.0)
+    """m; the offset held meanwhile is log-uniform in this span"""
+    outage_start: Share = 0.0
+    """chance that an outage starts at a clean fix"""
+    outage_end: Share = 1.0
+    """chance that it ends at each fix"""
+    assumed_sigma: Positive
+    """m; the σ of the filter's likelihood"""
+    outlier_floor: Share = 0.0
+    """added to the filter's Gaussian likelihood, whose peak is 1"""
+    degrees: NonNegative = 0.0
+    """if over 0, the likelihood is Student's t with these degrees of freedom instead"""
+    bias_sigma: NonNegative = 0.0
+    """m; if over 0, each particle estimates a slowly varying bias of this size"""
+    bias_time: Positive = 60.0
+    """s in which the filter expects that bias to forget itself"""
+
+
+def receivers(size: int) -> Records:
+    return records(
+        size,
+        clock=float,  # s since the episode began
+        condition=np.int64,  # CLEAN, MULTIPATH or OUTAGE
+        drift=(float, 2),
+        offset=(float, 2),  # of the multipath; with a trace, the cos and sin of its rotation
+        sample=np.int64,  # where in the trace the episode began
+    )
+
+
+@kernel
+def _draw_offset(receiver: Any, length: float, stream: Stream) -> None:
+    angle = math.tau * uniform(stream)
+    receiver.offset[0], receiver.offset[1] = length * math.cos(angle), length * math.sin(angle)
+
+
+@kernel
+def _start_multipath(receiver: Any, gnss: GnssSettings, stream: Stream) -> None:
+    low, high = gnss.multipath_offset[0], gnss.multipath_offset[1]
+    receiver.condition = MULTIPATH
+    _draw_offset(receiver, low * (high / low) ** uniform(stream), stream)
+
+
+@kernel
+def start_errors(receiver: Any, gnss: GnssSettings, samples: int, stream: Stream) -> None:
+    """Begin at a random moment: of a trace of `samples` rows, or else of the model's long run."""
+    receiver.clock, receiver.condition = 0.0, CLEAN
+    if samples:
+        receiver.sample = int(uniform(stream) * samples)
+        _draw_offset(receiver, 1.0, stream)
+        return
+    drift = normal_pair(stream)
+    receiver.drift[0], receiver.drift[1] = gnss.drift_sigma * drift[0], gnss.drift_sigma * drift[1]
+    multipath = gnss.multipath_start / max(gnss.multipath_end, 1e-9)
+    outage = gnss.outage_start / max(gnss.outage_end, 1e-9)
+    draw = uniform(stream) * (1 + multipath + outage)
+    if draw < multipath:
+        _start_multipath(receiver, gnss, stream)
+    elif draw < multipath + outage:
+        receiver.condition = OUTAGE
+
+
+@kernel
+def modelled_error(receiver: Any, gnss: GnssSettings, stream: Stream) -> tuple[float, float]:
+    """The next fix's error, or NaN in an outage."""
+    draw = uniform(stream)
+    if receiver.condition != CLEAN:
+        if draw < (gnss.multipath_end if receiver.condition == MULTIPATH else gnss.outage_end):
+            receiver.condition = CLEAN
+    elif draw < gnss.multipath_start:
+        _start_multipath(receiver, gnss, stream)
+    elif draw < gnss.multipath_start + gnss.outage_start:
+        receiver.condition = OUTAGE
+    if gnss.drift_sigma > 0:
+        kept, push = math.exp(-1 / (gnss.rate * gnss.drift_time)), normal_pair(stream)
+        for axis in range(2):
+            fresh = gnss.drift_sigma * math.sqrt(1 - kept * kept) * push[axis]
+            receiver.drift[axis] = kept * receiver.drift[axis] + fresh
+    if receiver.condition == OUTAGE:
+        return math.nan, math.nan
+    noise, held = normal_pair(stream), receiver.condition == MULTIPATH
+    return (
+        gnss.sigma * noise[0] + receiver.drift[0] + held * receiver.offset[0],
+        gnss.sigma * noise[1] + receiver.drift[1] + held * receiver.offset[1],
+    )
+
+
+@kernel
+def recorded_error(receiver: Any, trace: Floats, rate: float) -> tuple[float, float]:
+    """The error that a trace (T, 2) holds for now, rotated; NaN in an outage."""
+    sample = (receiver.sample + int(receiver.clock * rate + 1e-6)) % len(trace)
+    east, north = trace[sample, 0], trace[sample, 1]
+    receiver.condition = OUTAGE if math.isnan(east) else CLEAN
+    cos, sin = receiver.offset[0], receiver.offset[1]
+    return cos * east - sin * north, sin * east + cos * north
