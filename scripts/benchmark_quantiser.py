@@ -27,8 +27,9 @@ def mcrl(quantiser: MCRL) -> Method:
     return update
 
 
-def warm_k_means(start: Floats, iterations: int) -> Method:
-    model = KMeans(len(start), init=start, n_init=1, max_iter=iterations)
+def warm_k_means(seed: int, iterations: int) -> Method:
+    """Starts from k-means++, and after that from its own last centres."""
+    model = KMeans(WEIGHT_VECTORS, n_init=1, max_iter=iterations, random_state=seed)
 
     def update(points: Floats, weights: Floats) -> Floats:
         model.init = model.fit(points, sample_weight=weights).cluster_centers_
@@ -47,8 +48,8 @@ def measure(seed: int) -> list[tuple[str, float, float]]:
         "mCRL": mcrl(MCRL(start)),
         "mCRL, carried with the motion": mcrl(carried),
         "mCRL without reinitialisation": mcrl(MCRL(start, entropy_threshold=0)),
-        "Warm-started k-means, one iteration": warm_k_means(start, 1),
-        "Warm-started k-means, to convergence": warm_k_means(start, 300),
+        "Warm-started k-means, one iteration": warm_k_means(seed, 1),
+        "Warm-started k-means, to convergence": warm_k_means(seed, 300),
     }
     memoryless: dict[str, Method] = {
         REFERENCE: lambda x, weights: fresh.fit(x, sample_weight=weights).cluster_centers_,

@@ -31,5 +31,5 @@ def test_density_is_mass_over_volume_and_zero_without_volume():
 
 
 def test_too_many_dimensions_are_refused():
-    with pytest.raises(InputError, match="7 is past the limit of 6"):
+    with pytest.raises(InputError, match="7 is past the limit of 5"):
         cell_volumes(np.eye(7), [0] * 7 + [1] * 7)
