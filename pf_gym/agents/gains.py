@@ -1,0 +1,141 @@
+"""The gains of the baselines. A default is where tuning starts; a `Search` is where it looks.
+
+Speeds and turn rates are fractions of the robot's limits, and lengths are in units of the
+environment's `scale`.
+"""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from pf_gym.config import Config, NonNegative, Positive, Share
+
+
+@dataclass(frozen=True)
+class Search:
+    low: float
+    high: float
+    log: bool = False
+
+
+class Steering(Config):
+    """Speed, and PID on the heading error."""
+
+    top_speed: Annotated[Share, Search(0.3, 1.0)] = 1.0
+    slow_heading: Annotated[NonNegative, Search(0.01, 3, log=True)] = 0.4
+    kp: Annotated[NonNegative, Search(0.2, 8, log=True)] = 2.0
+    ki: Annotated[NonNegative, Search(1e-4, 0.2, log=True)] = 1e-3
+    kd: Annotated[NonNegative, Search(0.01, 5, log=True)] = 0.1
+
+
+class Lateral(Config):
+    """On a route: the lookahead, and PID on the distance from it."""
+
+    lookahead: Annotated[Positive, Search(0.1, 3, log=True)] = 0.5
+    slow_lateral: Annotated[NonNegative, Search(0.01, 3, log=True)] = 0.1
+    kp: Annotated[NonNegative, Search(0.1, 10, log=True)] = 2.0
+    ki: Annotated[NonNegative, Search(1e-4, 0.2, log=True)] = 1e-3
+    kd: Annotated[NonNegative, Search(0.01, 10, log=True)] = 0.1
+
+
+class Approach(Config):
+    """To a dock."""
+
+    line_up: Annotated[NonNegative, Search(0.01, 12, log=True)] = 4.0
+    """aim this many times the sideways offset short of the dock, to meet a gate square on"""
+    furthest_aim: Annotated[NonNegative, Search(0, 3)] = 1.2
+    braking: Annotated[Positive, Search(0.01, 2, log=True)] = 0.1
+    """the distance at which slowing begins"""
+    reverse: bool = False
+    """back up to what lies behind"""
+
+
+class Pursuit(Config):
+    top_speed: Annotated[Share, Search(0.3, 1.0)] = 1.0
+    lookahead: Annotated[Positive, Search(0.2, 4, log=True)] = 0.7
+    slow_curvature: Annotated[NonNegative, Search(0.005, 3, log=True)] = 0.05
+
+
+class Kalman(Config):
+    """They replace `filter.ekf_gate` and `filter.ekf_inflation`."""
+
+    gate: Annotated[Positive, Search(1.5, 50, log=True)] = 4.0
+    inflation: Annotated[Positive, Search(0.3, 10, log=True)] = 1.0
+
+
+class EntropyGate(Config):
+    """Doubt rises from 0 to 1 as I_k goes `width` past `threshold`."""
+
+    threshold: Annotated[Share, Search(0.9, 1.0)] = 0.975
+    width: Annotated[Positive, Search(0.002, 0.1, log=True)] = 0.03
+    doubt_low: bool = True
+    """doubt a low I_k, or else a high one"""
+    smoothing: Annotated[Share, Search(0, 0.95)] = 0.5
+    less_speed: Annotated[Share, Search(0, 1)] = 0.0
+    """at full doubt"""
+    less_gain: Annotated[Share, Search(0, 1)] = 0.0
+
+
+class BeliefGate(Config):
+    """Doubt rises from 0 to 1 as the spread goes `width` past `threshold`."""
+
+    threshold: Annotated[Positive, Search(0.02, 3, log=True)] = 0.2
+    width: Annotated[Positive, Search(0.02, 3, log=True)] = 0.3
+    heading_weight: Annotated[NonNegative, Search(0.05, 8, log=True)] = 1.0
+    """how much a radian of the heading's σ adds to the spread"""
+    less_speed: Annotated[Share, Search(0, 1)] = 0.0
+    """at full doubt"""
+    less_gain: Annotated[Share, Search(0, 1)] = 0.0
+    link: Annotated[Positive, Search(0.15, 1.5, log=True)] = 0.5
+    """weight vectors nearer than this are one mode"""
+    mode_below: Annotated[Share, Search(0, 1)] = 0.9
+    """steer by a mode once the heaviest has less mass than this"""
+    hysteresis: Annotated[NonNegative, Search(0.02, 5, log=True)] = 1.0
+    """how much better the mean, or another mode, must look before it takes over"""
+    seek_above: Annotated[Positive, Search(0.08, 8, log=True)] = 0.5
+    """the spread at which it starts to seek information"""
+    seek_until: Annotated[Share, Search(0.05, 1)] = 0.3
+    """the share of that spread at which it stops"""
+    lost_below: Annotated[Share, Search(0, 0.9)] = 0.0
+    """the likelihood ratio under which it seeks as well"""
+    seek_speed: Annotated[Share, Search(0, 1)] = 1.0
+    """on a route, seeking is waiting for good fixes at this share of the speed"""
+
+
+class Seeking(Config):
+    """How `pid-belief` chooses a mode and finds information on the way to a dock."""
+
+    prefer_near: Annotated[NonNegative, Search(0, 3)] = 1.0
+    """a mode's worth is its mass over its dock's distance to this power"""
+    towards: Literal["landmark", "mode's landmark", "onward"] = "landmark"
+    between: Annotated[Share, Search(0, 1)] = 0.0
+    """how far from the nearest landmark to the next it aims"""
+    orbit: Annotated[NonNegative, Search(0, 1.5)] = 0.3
+    """the radius at which it circles that place"""
+
+
+class Tuning(Config):
+    """How the gains were found."""
+
+    trials: int
+    episodes: int
+    finalists: int
+    final_episodes: int
+    first_seed: int
+    sampler_seed: int
+    mean_return: Annotated[float, Field(description="in the final episodes")]
+
+
+class Gains(Config):
+    """One baseline's gains for one environment. It holds only the tables that the baseline uses."""
+
+    steering: Steering | None = None
+    lateral: Lateral | None = None
+    approach: Approach | None = None
+    pursuit: Pursuit | None = None
+    kalman: Kalman | None = None
+    entropy: EntropyGate | None = None
+    belief: BeliefGate | None = None
+    seeking: Seeking | None = None
+    tuning: Tuning | None = None

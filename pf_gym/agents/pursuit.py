@@ -1,0 +1,36 @@
+"""Pure pursuit: drive the arc that meets the route a set distance on."""
+
+from typing import Any
+
+import numpy as np
+
+from pf_gym.agents.agent import Agent, Observation, State
+from pf_gym.agents.gains import Gains
+from pf_gym.agents.reading import route_ahead
+from pf_gym.envs.settings import Settings
+from pf_gym.jit import Bools, Floats
+
+
+class PurePursuit(Agent):
+    is_baseline = True
+
+    def __init__(
+        self, name: str, env_kwargs: dict[str, Any], gains: Gains, settings: Settings
+    ) -> None:
+        super().__init__(name, env_kwargs)
+        assert gains.pursuit
+        self._gains, robot = gains.pursuit, settings.robot
+        self._tightest = robot.max_turn_rate * settings.scale / robot.max_speed  # at full speed
+
+    def act(
+        self, observations: Observation, state: State, starts: Bools, deterministic: bool
+    ) -> tuple[Floats, State]:
+        target = route_ahead(observations["task"], self._gains.lookahead)
+        curvature = 2 * target.imag / np.maximum(np.abs(target) ** 2, 1e-9)
+        speed = self._gains.top_speed / (1 + self._gains.slow_curvature * np.abs(curvature))
+        turn = speed * curvature / self._tightest
+        # An arc too tight for the turn rate is kept, and driven more slowly.
+        actions = np.column_stack([speed, turn]) / np.maximum(np.abs(turn), 1)[:, None]
+        behind = target.real < 0
+        actions[behind, 0], actions[behind, 1] = 0, np.copysign(1, target.imag[behind])
+        return actions.astype(np.float32), ()
