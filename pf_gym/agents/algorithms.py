@@ -1,0 +1,125 @@
+"""From a recipe to Stable-Baselines3's learners and networks."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from stable_baselines3 import PPO, SAC, TD3
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.noise import NormalActionNoise
+from stable_baselines3.common.policies import BasePolicy
+from stable_baselines3.common.vec_env import VecEnv
+from torch import nn
+
+from pf_gym import limits
+from pf_gym.agents.encoder import SetEncoder
+from pf_gym.agents.recipe import Recipe
+from pf_gym.envs.simulation import action_space
+from pf_gym.errors import InputError
+
+_OFF_POLICY = ("sac", "td3")
+_BUFFER_BYTES = 3_000_000_000
+
+
+def make_learner(
+    recipe: Recipe, venv: VecEnv, rate: Callable[[float], float], seed: int, steps_done: int
+) -> BaseAlgorithm:
+    """A learner with new weights, whose count of steps starts at `steps_done`."""
+    learner, policy = _classes(recipe)
+    off_policy = recipe.algorithm in _OFF_POLICY
+    rollout = venv.num_envs * recipe.rollout_steps
+    kept = 2 * min(recipe.replay_steps, recipe.steps) if off_policy else 2 * rollout
+    limits.check(
+        f"Bytes of observations that {'replay_steps' if off_policy else 'a rollout'} would keep",
+        4 * spaces.flatdim(venv.observation_space) * max(kept, recipe.batch_size),
+        _BUFFER_BYTES,
+    )
+    options = _off_policy_options(recipe, steps_done) if off_policy else _ppo_options(recipe)
+    optimiser = {"fused": True, "eps": 1e-8 if off_policy else 1e-5}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "You have specified a mini-batch size")  # in short runs
+        model = learner(
+            policy,
+            venv,
+            learning_rate=rate,
+            gamma=recipe.gamma,
+            batch_size=recipe.batch_size,
+            policy_kwargs=_network_options(recipe) | {"optimizer_kwargs": optimiser},
+            seed=seed,
+            device="cpu",
+            **options,
+        )
+    model.num_timesteps = steps_done
+    return model
+
+
+def make_network(recipe: Recipe, space: spaces.Dict) -> BasePolicy:
+    """The networks alone, to act with. An optimiser would add a second of imports."""
+    return _classes(recipe)[1](
+        space,
+        action_space(),
+        lambda _: 0.0,
+        optimizer_class=lambda *_, **__: None,
+        **_network_options(recipe),
+    )
+
+
+def acting_weights(network: BasePolicy) -> dict[str, nn.Parameter]:
+    """The weights that choose an action: no critic and no target network."""
+    return {
+        name: weights
+        for name, weights in network.named_parameters()
+        if not any(part in name for part in ("critic", "value_net", "_target"))
+    }
+
+
+def _classes(recipe: Recipe) -> tuple[Any, Any]:
+    """The learner's class and the policy's. A file chooses among these, and can name no other."""
+    if recipe.algorithm != "recurrent-ppo":
+        learner: Any = {"ppo": PPO, "sac": SAC, "td3": TD3}[recipe.algorithm]
+        return learner, learner.policy_aliases["MultiInputPolicy"]
+    try:
+        from sb3_contrib import RecurrentPPO
+    except ImportError:
+        raise InputError("recurrent-ppo needs sb3-contrib. Install pf-gym[recurrent].") from None
+    return RecurrentPPO, RecurrentPPO.policy_aliases["MultiInputLstmPolicy"]
+
+
+def _network_options(recipe: Recipe) -> dict[str, Any]:
+    options: dict[str, Any] = {
+        "net_arch": list(recipe.layers),
+        "activation_fn": {"relu": nn.ReLU, "tanh": nn.Tanh}[recipe.activation],
+        "features_extractor_class": SetEncoder,
+        "features_extractor_kwargs": {"layers": recipe.set_layers},
+    }
+    if recipe.algorithm not in _OFF_POLICY:
+        options["log_std_init"] = recipe.log_std
+    if recipe.algorithm == "recurrent-ppo":
+        options["lstm_hidden_size"] = recipe.memory
+    return options
+
+
+def _ppo_options(recipe: Recipe) -> dict[str, Any]:
+    return {
+        "n_steps": recipe.rollout_steps,
+        "n_epochs": recipe.epochs,
+        "gae_lambda": recipe.gae_lambda,
+        "clip_range": recipe.clip_range,
+        "ent_coef": recipe.entropy_bonus,
+        "vf_coef": recipe.value_weight,
+        "max_grad_norm": recipe.max_gradient_norm,
+    }
+
+
+def _off_policy_options(recipe: Recipe, steps_done: int) -> dict[str, Any]:
+    noise = NormalActionNoise(np.zeros(2), np.full(2, recipe.action_noise))
+    return {
+        "buffer_size": min(recipe.replay_steps, recipe.steps),
+        "learning_starts": steps_done + recipe.warm_up_steps,
+        "train_freq": recipe.rollout_steps,
+        "gradient_steps": recipe.gradient_steps,
+        "tau": recipe.tau,
+        "action_noise": noise if recipe.algorithm == "td3" else None,
+    }

@@ -1,0 +1,76 @@
+"""The set encoder: features of a belief that depend on neither the order nor the size of its set.
+
+One small network reads each weight vector (or particle). Its outputs are pooled twice, by mass and
+by attention, and joined with the keys that are not sets.
+"""
+
+from collections.abc import Mapping
+
+import torch
+from gymnasium import spaces
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
+from torch import Tensor, nn
+
+from pf_gym.errors import InputError
+
+_SHARES = ("masses", "weights")
+_SET_KEYS = ("codebook", "codebook_task", "distortions", "particles", "particles_task", *_SHARES)
+_TYPICAL_GAP = 0.02  # of the entropy below 1
+
+
+def observation_layout(shapes: Mapping[str, tuple[int, ...]]) -> dict[str, int]:
+    """The numbers under each key, or under each member of a set: all that an encoder must know."""
+    return {
+        key: torch.Size(shape[1:] if key in _SET_KEYS else shape).numel()
+        for key, shape in sorted(shapes.items())
+    }
+
+
+def shapes_of(space: spaces.Dict) -> dict[str, tuple[int, ...]]:
+    return {key: part.shape or () for key, part in space.items()}
+
+
+class SetEncoder(BaseFeaturesExtractor):
+    """An SB3 features extractor for any `belief`. `layers` are the widths for each member."""
+
+    def __init__(self, observation_space: spaces.Dict, layers: tuple[int, ...] = (32, 16)) -> None:
+        if not isinstance(observation_space, spaces.Dict):
+            raise InputError("SetEncoder reads the Dict observation. Do not flatten it.")
+        layout = observation_layout(shapes_of(observation_space))
+        flat_keys = [key for key in layout if key not in _SET_KEYS]
+        set_keys = [key for key in layout if key in _SET_KEYS]
+        pooled = 2 * layers[-1] if set_keys else 0
+        super().__init__(observation_space, sum(layout[key] for key in flat_keys) + pooled)
+        self._flat_keys, self._set_keys = flat_keys, set_keys
+        self._share_key = next((key for key in _SHARES if key in layout), None)
+        if set_keys:
+            widths = (sum(layout[key] for key in set_keys), *layers)
+            self.layers = nn.ModuleList(map(nn.Linear, widths, widths[1:]))
+            self.attention = nn.Linear(layers[-1], 1, bias=False)
+
+    def forward(self, observations: dict[str, Tensor]) -> Tensor:
+        parts = [_rescaled(key, observations[key]).flatten(1) for key in self._flat_keys]
+        if self._set_keys:
+            parts.append(self._pool(observations))
+        return torch.cat(parts, dim=1)
+
+    def _pool(self, observations: dict[str, Tensor]) -> Tensor:
+        columns = [torch.atleast_3d(_rescaled(key, observations[key])) for key in self._set_keys]
+        members = torch.cat(columns, dim=2)
+        batch, count = members.shape[:2]
+        members = members.flatten(0, 1)
+        for layer in self.layers:
+            members = layer(members).relu_()
+        attention = self.attention(members).view(batch, count).softmax(dim=1)
+        shares = torch.stack([observations[self._share_key], attention], dim=1)
+        return torch.bmm(shares, members.view(batch, count, -1)).flatten(1)
+
+
+def _rescaled(key: str, values: Tensor) -> Tensor:
+    """Spread over (-1, 1) the keys that use little of their range."""
+    if key == "entropy":
+        return 2 * _TYPICAL_GAP / (1 + _TYPICAL_GAP - values) - 1
+    if key in _SHARES:
+        even = 1 / values.shape[1]
+        return (values - even) / (values + even)
+    return values

@@ -1,0 +1,84 @@
+"""What a training run shows of itself: its episodes, a progress bar and a TensorBoard log."""
+
+import time
+from collections import deque
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from rich import progress
+from rich.console import Console
+from stable_baselines3.common.logger import KVWriter
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
+from tensorboard.compat.proto.event_pb2 import Event
+from tensorboard.summary.writer.record_writer import RecordWriter
+
+from pf_gym.envs.sb3 import BeliefVecEnv
+from pf_gym.envs.settings import Settings
+
+_RECENT_EPISODES = 200
+
+
+class TrainingEnv(BeliefVecEnv):
+    """Times itself and remembers recent episodes. Its `info` holds only what a learner reads."""
+
+    def __init__(self, settings: Settings, n_envs: int, threads: int) -> None:
+        super().__init__(settings, n_envs, threads)
+        self.seconds = 0.0
+        self._recent: deque[tuple[float, bool]] = deque(maxlen=_RECENT_EPISODES)
+
+    def step_wait(self) -> VecEnvStepReturn:
+        began = time.perf_counter()
+        result = super().step_wait()
+        self.seconds += time.perf_counter() - began
+        return result
+
+    def recent_scores(self) -> list[float]:
+        """The mean return and the share of successes; empty until an episode has ended."""
+        return np.mean(self._recent, axis=0).tolist() if self._recent else []
+
+    def _infos(self) -> list[dict[str, Any]]:
+        return [{} for _ in range(self.num_envs)]
+
+    def _last_info(self, row: int) -> dict[str, Any]:
+        info = super()._last_info(row)
+        self._recent.append((info["episode"]["r"], info["is_success"]))
+        return info
+
+
+class TensorBoardLog(KVWriter):
+    """Writes at once. SB3's own writer works in a thread, where a full disk cannot be reported."""
+
+    def __init__(self, folder: Path) -> None:
+        folder.mkdir(parents=True, exist_ok=True)
+        self._path = folder / f"events.out.tfevents.{time.time_ns()}"
+        self._append(Event(file_version="brain.Event:2"))
+
+    def write(
+        self, key_values: dict[str, Any], key_excluded: dict[str, tuple[str, ...]], step: int = 0
+    ) -> None:
+        event = Event(step=step)
+        for key, value in key_values.items():
+            if "tensorboard" not in key_excluded[key]:
+                event.summary.value.add(tag=key, simple_value=float(value))
+        self._append(event)
+
+    def _append(self, event: Any) -> None:
+        event.wall_time = time.time()
+        try:
+            with self._path.open("ab") as file:
+                RecordWriter(file).write(event.SerializeToString())
+        except OSError as error:
+            raise OSError(f"{self._path}: cannot write the log: {error.strerror}.") from None
+
+
+def progress_bar(shown: bool) -> progress.Progress:
+    return progress.Progress(
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeRemainingColumn(elapsed_when_finished=True),
+        progress.TextColumn("{task.description}", markup=False),
+        console=Console(stderr=True),
+        disable=not shown,
+        refresh_per_second=2,
+    )

@@ -1,0 +1,130 @@
+"""Trained policies as agents."""
+
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, get_args
+
+import numpy as np
+import torch
+from gymnasium import spaces
+from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
+from stable_baselines3.common.save_util import load_from_zip_file
+
+from pf_gym import limits
+from pf_gym.agents.agent import Agent, Observation, State
+from pf_gym.agents.algorithms import acting_weights, make_network
+from pf_gym.agents.encoder import SetEncoder, observation_layout, shapes_of
+from pf_gym.agents.storage import MANIFEST, fill, read_manifest, read_tensors
+from pf_gym.agents.threads import torch_threads
+from pf_gym.envs.loading import load_settings
+from pf_gym.envs.onboard import Onboard
+from pf_gym.envs.settings import Hidden, Settings
+from pf_gym.envs.simulation import action_space
+from pf_gym.errors import InputError
+from pf_gym.jit import Bools, Floats
+
+
+class Policy(Agent):
+    """`network` is a Stable-Baselines3 policy."""
+
+    def __init__(self, name: str, env_kwargs: dict[str, Any], network: BasePolicy) -> None:
+        super().__init__(name, env_kwargs)
+        self.network = network
+        assert isinstance(network.observation_space, spaces.Dict)
+        self._shapes = shapes_of(network.observation_space)
+
+    def act(
+        self, observations: Observation, state: State, starts: Bools, deterministic: bool
+    ) -> tuple[Floats, State]:
+        batch = {key: observations[key] for key in self._shapes}
+        self.fit({key: values.shape[1:] for key, values in batch.items()}, "the observation")
+        with torch_threads(1):
+            actions, state = self.network.predict(batch, state, starts, deterministic)
+        return actions.astype(np.float32, copy=False), state
+
+    def fit(self, shapes: dict[str, tuple[int, ...]], place: str) -> None:
+        """Accept observations of these shapes. Only a set encoder takes sets of another size."""
+        if shapes == self._shapes:
+            return
+        if self.network.features_extractor_class is not SetEncoder:
+            _require_same(self._shapes, shapes, self.name, place)
+        _require_same(*map(observation_layout, (self._shapes, shapes)), self.name, place)
+        self._shapes = shapes
+        self.network.observation_space = spaces.Dict(
+            {key: spaces.Box(-1, 1, shape) for key, shape in shapes.items()}
+        )
+
+
+def load_policy(path: Path, settings: Settings, name: str) -> Agent:
+    """The policy in a trained folder, or in an SB3 .zip (loading which runs its code)."""
+    with torch.random.fork_rng(devices=[]), torch_threads(1):  # new networks draw random weights
+        if path.is_dir() or path.name == MANIFEST:
+            return _load_folder(path if path.is_dir() else path.parent, settings, name)
+        return _load_zip(path, settings, name)
+
+
+def _load_folder(folder: Path, settings: Settings, name: str) -> Policy:
+    manifest = read_manifest(folder)
+    weights = read_tensors(folder, manifest, "policy")
+    env_kwargs = manifest.env_kwargs.model_dump()
+    space = _space(settings, env_kwargs)
+    _require_same(manifest.observation, observation_layout(shapes_of(space)), name, settings.name)
+    network = make_network(manifest.recipe, space)
+    fill(acting_weights(network), weights, folder)
+    return Policy(name, env_kwargs, network)
+
+
+def _load_zip(path: Path, settings: Settings, name: str) -> Policy:
+    if path.suffix.lower() != ".zip" or not path.is_file():
+        raise InputError(f"{path} is not an agent. Give a trained folder, or an SB3 .zip.")
+    limits.check(f"{path}, size in bytes", path.stat().st_size, limits.FILE_BYTES)
+    try:
+        network = _unpickle(path)
+    except InputError:
+        raise
+    except Exception as error:  # unpickling can raise anything
+        cause = " ".join(str(error).split())[:120]
+        raise InputError(f"{path} is not a whole Stable-Baselines3 model: {cause!r}.") from None
+    seen = network.observation_space
+    if not isinstance(seen, spaces.Dict) or network.action_space != action_space():
+        raise InputError(f"{path} has other spaces than pf-gym. Train it with MultiInputPolicy.")
+    env_kwargs = _view_of(set(seen.keys()), settings)
+    policy = Policy(name, env_kwargs, network)
+    policy.fit(shapes_of(_space(settings, env_kwargs)), settings.name)
+    return policy
+
+
+def _unpickle(path: Path) -> BasePolicy:
+    with zipfile.ZipFile(path) as archive:
+        size = sum(member.file_size for member in archive.infolist())
+    limits.check(f"{path}, unpacked size in bytes", size, limits.FILE_BYTES)
+    data: Any
+    data, weights, _ = load_from_zip_file(path, device="cpu")
+    kind, options = data["policy_class"], data["policy_kwargs"]
+    if issubclass(kind, ActorCriticPolicy):
+        options |= {"use_sde": data["use_sde"]}
+    network = kind(data["observation_space"], data["action_space"], lambda _: 0.0, **options)
+    network.load_state_dict(weights["policy"])
+    return network
+
+
+def _view_of(keys: set[str], settings: Settings) -> dict[str, Any]:
+    """The settings that give these keys. A .zip does not record its `estimate` or `scale`."""
+    if keys == {"task"}:
+        return {"belief": "truth" if settings.belief == "truth" else "mean"}
+    belief = next((key for key in ("codebook", "particles") if key in keys), "gaussian")
+    return {"belief": belief, "hide": tuple(key for key in get_args(Hidden) if key not in keys)}
+
+
+def _space(settings: Settings, env_kwargs: dict[str, Any]) -> spaces.Dict:
+    return Onboard(load_settings(settings, **env_kwargs), 1).observer.space
+
+
+def _require_same(needs: Mapping[str, Any], has: Mapping[str, Any], name: str, place: str) -> None:
+    for key in sorted({*needs, *has}, reverse=True):  # `task` before the keys that follow from it
+        if needs.get(key) != has.get(key):
+            raise InputError(
+                f"{name} does not fit {place}: it needs {key!r:.40} of size {needs.get(key, 0)}, "
+                f"not {has.get(key, 0)}. Use it on the kind of task that it was trained on."
+            )

@@ -1,0 +1,116 @@
+"""Recipes: everything about a training run but its environment and seed."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, get_args
+
+from pydantic import Field, field_validator
+
+from pf_gym import catalogue, limits
+from pf_gym.config import Config, NonNegative, Positive, Share, merged
+from pf_gym.errors import InputError, unknown
+from pf_gym.files.toml import read_toml
+
+Algorithm = Literal["ppo", "sac", "td3", "recurrent-ppo"]
+Count = Annotated[int, Field(ge=1, le=10**7)]
+Width = Annotated[int, Field(ge=1, le=1024)]
+Widths = Annotated[tuple[Width, ...], Field(min_length=1, max_length=4)]
+
+
+class Recipe(Config):
+    """The defaults of PPO's own numbers, and of SAC's and TD3's, are those of Stable-Baselines3."""
+
+    algorithm: Algorithm
+    """ppo, sac, td3 or recurrent-ppo"""
+    steps: Annotated[int, Field(ge=1, le=10**12)]
+    """environment steps in all, rounded up to whole rollouts"""
+    environments: Annotated[int, Field(ge=1, le=limits.ENVIRONMENTS)]
+    """stepped as one batch"""
+    rollout_steps: Annotated[Count, Field(ge=2)]
+    """steps of each environment between two rounds of learning"""
+    batch_size: Annotated[Count, Field(ge=2, le=65_536)]
+    """steps in a gradient step"""
+    learning_rate: Annotated[float, Field(gt=0, le=1)]
+    """at the start; it falls in a straight line to 0"""
+    gamma: Share
+    """the discount for each step"""
+    layers: Widths
+    """widths of the actor, and of the critic"""
+    set_layers: Widths
+    """widths of the network that reads each weight vector"""
+    activation: Literal["relu", "tanh"] = "relu"
+    """of the actor and the critic"""
+    normalise_rewards: bool = False
+    """divide rewards by the running spread of the return"""
+    env: dict[str, Any] = Field(default_factory=dict)
+    """settings of the environment that apply in training only"""
+
+    epochs: Count = 10
+    """PPO: passes over each rollout"""
+    gae_lambda: Share = 0.95
+    """PPO: λ of the advantage estimate"""
+    clip_range: Positive = 0.2
+    """PPO: how far a probability ratio may move from 1"""
+    entropy_bonus: NonNegative = 0.0
+    """PPO: the reward for a wide distribution of actions"""
+    value_weight: NonNegative = 0.5
+    """PPO: the weight of the critic's loss"""
+    max_gradient_norm: Positive = 0.5
+    """PPO: longer gradients are shortened to this"""
+    log_std: Annotated[float, Field(ge=-10, le=2)] = 0.0
+    """PPO: log σ of the actions at the start"""
+    memory: Width = 256
+    """recurrent PPO: the width of the LSTM"""
+
+    replay_steps: Count = 1_000_000
+    """SAC and TD3: steps that the replay buffer holds"""
+    warm_up_steps: Count = 100
+    """SAC and TD3: random steps that fill the empty buffer"""
+    gradient_steps: Count = 1
+    """SAC and TD3: after each rollout"""
+    tau: Share = 0.005
+    """SAC and TD3: the rate at which the target networks follow"""
+    action_noise: NonNegative = 0.1
+    """TD3: σ of the noise that explores"""
+
+    @field_validator("env")
+    @classmethod
+    def _names_no_file(cls, env: dict[str, Any]) -> dict[str, Any]:
+        if {"route", "gnss_errors"} & set(env):
+            raise ValueError("a recipe names no files. Give them with --route or --set.")
+        return merged({}, env)
+
+    def giving_way(self, steps: int | None, overrides: dict[str, Any]) -> "Recipe":
+        """This recipe, but for the steps and the settings that the user has asked for."""
+        clashes = {key: v for key, v in overrides.items() if key.partition(".")[0] in self.env}
+        return Recipe.checked(merged(vars(self), {"steps": steps or self.steps, "env": clashes}))
+
+
+def load_recipe(algo: str, env_name: str, file: Path | None = None, **changes: Any) -> Recipe:
+    """The shipped recipe of `algo`, under the user's `file`, under `changes`.
+
+    In each file, a table `[for.<env_name>]` is laid over the top level.
+    """
+    if algo not in get_args(Algorithm):
+        raise unknown("algorithm", algo, get_args(Algorithm))
+    values = _read(catalogue.AGENTS_FOLDER / f"{algo}.toml", env_name)
+    if file:
+        values = merged(values, _read(file, env_name))
+        try:
+            Recipe.checked(values)
+        except InputError as error:
+            raise InputError(f"{file}: {error}") from None
+        if values["algorithm"] != algo:
+            raise InputError(f"{file} is not for {algo}. Add --algo {values['algorithm']}.")
+    return Recipe.checked(merged(values, changes))
+
+
+def _read(path: Path, env_name: str) -> dict[str, Any]:
+    values = read_toml(path)
+    if values.pop("format", 1) != 1:
+        raise InputError(f"{path} is not in format 1. Upgrade pf-gym.")
+    tables = values.pop("for", {})
+    if not isinstance(tables, dict) or not all(isinstance(t, dict) for t in tables.values()):
+        raise InputError(f"{path}: `for` holds one table an environment, such as [for.Urban].")
+    for name in tables.keys() - {env_name, *catalogue.ENVIRONMENTS}:
+        raise InputError(f"{path}: {unknown('environment', name, catalogue.ENVIRONMENTS)}")
+    return merged(values, tables.get(env_name, {}))

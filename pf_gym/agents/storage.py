@@ -1,0 +1,132 @@
+"""An agent's folder: `agent.toml`, and the safetensors files that it names by their SHA-256.
+
+New tensors get new file names, and replacing `agent.toml` is the one step that makes them the
+agent. So a crash at any moment leaves either the old agent or the new one.
+"""
+
+import hashlib
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import safetensors.torch
+import tomli_w
+import torch
+from pydantic import Field
+from torch import Tensor
+
+from pf_gym import limits
+from pf_gym.agents.recipe import Recipe
+from pf_gym.config import Config, Positive
+from pf_gym.envs.settings import Belief, Hidden
+from pf_gym.errors import InputError
+from pf_gym.files.output import atomic, refuse_to_overwrite, write_text
+from pf_gym.files.toml import read_toml
+from pf_gym.robot.estimators import Estimate
+
+MANIFEST = "agent.toml"
+Part = Literal["policy", "checkpoint"]
+Tensors = Mapping[str, Tensor]
+_TENSOR_FILE = re.compile(r"(policy|checkpoint)-[0-9a-f]{12}\.safetensors")
+
+
+class View(Config):
+    """The settings that shape an observation."""
+
+    belief: Belief
+    estimate: Estimate
+    hide: tuple[Hidden, ...]
+    scale: Positive
+
+
+class Manifest(Config):
+    """The contents of `agent.toml`."""
+
+    format: Literal[1] = 1
+    seed: Annotated[int, Field(ge=0)]
+    steps: Annotated[int, Field(ge=0, le=2**62)]
+    """done so far"""
+    starts: Annotated[int, Field(ge=0, lt=2**16)]
+    """1, and one more for each resume"""
+    sha256: dict[Part, Annotated[str, Field(pattern="^[0-9a-f]{64}$")]]
+    versions: dict[str, str]
+    env_kwargs: View
+    observation: dict[str, int]
+    """the numbers under each key, or under each member of a set"""
+    recipe: Recipe
+    trained_on: dict[str, Any]
+    """the environment's settings"""
+
+
+def read_manifest(folder: Path) -> Manifest:
+    path = folder / MANIFEST
+    if not path.is_file():
+        raise InputError(f"{folder} holds no {MANIFEST}. Give the --out folder of `pf-gym train`.")
+    values = read_toml(path)
+    if isinstance(values.get("format"), int) and values["format"] > 1:
+        raise InputError(f"{path} has a newer format than 1. Upgrade pf-gym.")
+    try:
+        return Manifest.checked(values)
+    except InputError as error:
+        raise InputError(f"{path} is damaged: {' '.join(str(error).split())[:200]}") from None
+
+
+def read_tensors(folder: Path, manifest: Manifest, part: Part) -> dict[str, Tensor]:
+    if part not in manifest.sha256:
+        raise InputError(f"{folder} holds no {part}. Train into a new folder.")
+    path = folder / _file_name(part, manifest.sha256[part])
+    if not path.is_file():
+        raise InputError(f"{path} is missing. Copy the agent's whole folder.")
+    limits.check(f"{path}, size in bytes", path.stat().st_size, limits.FILE_BYTES)
+    data = path.read_bytes()
+    damaged = InputError(f"{path} is damaged or cut short. Copy it again, or train again.")
+    if hashlib.sha256(data).hexdigest() != manifest.sha256[part]:
+        raise damaged
+    try:
+        return safetensors.torch.load(data)  # it checks each shape against the file's length
+    except (safetensors.SafetensorError, KeyError, RuntimeError, TypeError, ValueError):
+        raise damaged from None
+
+
+@torch.no_grad()
+def fill(targets: Tensors, tensors: Tensors, folder: Path) -> None:
+    """Copy saved `tensors` into `targets`, which they must match."""
+    for name, target in targets.items():
+        saved = tensors.get(name)
+        if saved is None or (saved.shape, saved.dtype) != (target.shape, target.dtype):
+            raise InputError(f"{folder}: the saved {name} does not fit the recipe. Train again.")
+        if not saved.isfinite().all():
+            raise InputError(f"{folder}: the saved {name} is not finite. Train again.")
+        target.copy_(saved)
+
+
+def write_agent(folder: Path, manifest: Manifest, parts: Mapping[Part, Tensors]) -> None:
+    """Make `folder` this agent, in place of any that it holds."""
+    digests = {}
+    try:
+        for part, tensors in parts.items():
+            data = safetensors.torch.save({k: v.detach().contiguous() for k, v in tensors.items()})
+            limits.check(f"The {part}'s size in bytes", len(data), limits.FILE_BYTES)
+            digests[part] = hashlib.sha256(data).hexdigest()
+            with atomic(folder / _file_name(part, digests[part])) as draft:
+                draft.write_bytes(data)
+        write_text(folder / MANIFEST, tomli_w.dumps(manifest.model_dump() | {"sha256": digests}))
+    except OSError as error:
+        raise OSError(f"{folder}: cannot save the agent: {error.strerror}.") from None
+    current = {_file_name(part, digest) for part, digest in digests.items()}
+    for path in folder.iterdir():
+        if _TENSOR_FILE.fullmatch(path.name) and path.name not in current:
+            path.unlink()
+
+
+def export_policy(source: Path, target: Path, *, overwrite: bool = False) -> None:
+    """Copy just the part of a trained folder that is needed to act."""
+    manifest = read_manifest(source)
+    weights = read_tensors(source, manifest, "policy")
+    refuse_to_overwrite(target, overwrite)
+    write_agent(target, manifest, {"policy": weights})
+
+
+def _file_name(part: Part, digest: str) -> str:
+    return f"{part}-{digest[:12]}.safetensors"

@@ -1,0 +1,62 @@
+"""`pf-gym train`: train a policy on the belief."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pf_gym.cli import options
+
+
+def command(
+    env: options.Env,
+    out: Annotated[Path, typer.Option(help="The folder that becomes the agent.")],
+    steps: Annotated[
+        int | None, typer.Option(min=1, help="Steps in all, if not the recipe's.")
+    ] = None,
+    seed: Annotated[
+        int | None, typer.Option(help="The same seed gives the same policy. The default is 0.")
+    ] = None,
+    algo: Annotated[
+        str | None, typer.Option(help="ppo (the default), sac, td3 or recurrent-ppo.")
+    ] = None,
+    recipe: Annotated[Path | None, typer.Option(help="A TOML file of recipe changes.")] = None,
+    changes: options.Set = None,
+    route: options.Route = None,
+    threads: options.Threads = 1,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on from the checkpoint.")] = False,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Train a policy. Ctrl-C leaves a usable agent, and --resume goes on from it."""
+    from pf_gym.agents.recipe import load_recipe
+
+    settings = options.settings(env, changes, route)
+    if resume:
+        from pf_gym.agents.run_folder import last_checkpoint
+        from pf_gym.agents.storage import read_manifest
+
+        earlier = read_manifest(last_checkpoint(out))
+        seed, algo = earlier.seed if seed is None else seed, algo or earlier.recipe.algorithm
+    if resume and not recipe and algo == earlier.recipe.algorithm:
+        chosen = earlier.recipe
+    else:
+        chosen = load_recipe(algo or "ppo", settings.name, recipe)
+    chosen = chosen.giving_way(steps, options.overrides(changes))
+
+    from pf_gym.agents.training import Interrupted, train
+
+    try:
+        run = train(
+            settings,
+            chosen,
+            seed=seed or 0,
+            out=out,
+            resume=resume,
+            overwrite=overwrite,
+            threads=threads,
+        )
+    except Interrupted as stop:
+        print(f"Stopped after {stop.steps:,} steps. {out} is an agent; --resume goes on from it.")
+        raise typer.Exit(130) from None
+    share = run.env_seconds / run.seconds
+    print(f"Saved {out}: {run.steps:,} steps; {run.seconds:.0f} s, {share:.0%} in the environment.")
