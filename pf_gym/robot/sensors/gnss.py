@@ -106,7 +106,9 @@ def _weigh_biased_fix(
         for m in range(len(out)):
             gap = f32(fix[axis]) - points[axis, m] - points[first + axis, m]
             points[first + axis, m] += scratch[m] * f32(variance / total) * gap
-    bias.variance, bias.age = variance * (1 - variance / total), 0.0
+    # A fix that the particles take for an outlier teaches them nothing about the bias.
+    trust = (scratch * scratch).sum() / max(scratch.sum(), 1e-30)
+    bias.variance, bias.age = variance * (1 - trust * variance / total), 0.0
 
 
 @kernel

@@ -29,6 +29,10 @@ class GnssSettings(Config):
     """chance that it ends at each fix"""
     multipath_offset: Span = (1.0, 1.0)
     """m; the offset held meanwhile is log-uniform in this span"""
+    spike_chance: Share = 0.0
+    """chance that a fix in multipath has an offset of its own, in place of the held one"""
+    spike_offset: Span = (1.0, 1.0)
+    """m; that offset is log-uniform in this span"""
     outage_start: Share = 0.0
     """chance that an outage starts at a clean fix"""
     outage_end: Share = 1.0
@@ -57,16 +61,20 @@ def receivers(size: int) -> Records:
 
 
 @kernel
-def _draw_offset(receiver: Any, length: float, stream: Stream) -> None:
+def _any_way(length: float, stream: Stream) -> tuple[float, float]:
     angle = math.tau * uniform(stream)
-    receiver.offset[0], receiver.offset[1] = length * math.cos(angle), length * math.sin(angle)
+    return length * math.cos(angle), length * math.sin(angle)
+
+
+@kernel
+def _draw_offset(span: Any, stream: Stream) -> tuple[float, float]:
+    return _any_way(span[0] * (span[1] / span[0]) ** uniform(stream), stream)
 
 
 @kernel
 def _start_multipath(receiver: Any, gnss: GnssSettings, stream: Stream) -> None:
-    low, high = gnss.multipath_offset[0], gnss.multipath_offset[1]
     receiver.condition = MULTIPATH
-    _draw_offset(receiver, low * (high / low) ** uniform(stream), stream)
+    receiver.offset[0], receiver.offset[1] = _draw_offset(gnss.multipath_offset, stream)
 
 
 @kernel
@@ -75,7 +83,7 @@ def start_errors(receiver: Any, gnss: GnssSettings, samples: int, stream: Stream
     receiver.clock, receiver.condition = 0.0, CLEAN
     if samples:
         receiver.sample = int(uniform(stream) * samples)
-        _draw_offset(receiver, 1.0, stream)
+        receiver.offset[0], receiver.offset[1] = _any_way(1.0, stream)
         return
     drift = normal_pair(stream)
     receiver.drift[0], receiver.drift[1] = gnss.drift_sigma * drift[0], gnss.drift_sigma * drift[1]
@@ -106,10 +114,14 @@ def modelled_error(receiver: Any, gnss: GnssSettings, stream: Stream) -> tuple[f
             receiver.drift[axis] = kept * receiver.drift[axis] + fresh
     if receiver.condition == OUTAGE:
         return math.nan, math.nan
-    noise, held = normal_pair(stream), receiver.condition == MULTIPATH
+    noise, offset = normal_pair(stream), (0.0, 0.0)
+    if receiver.condition == MULTIPATH:
+        offset = receiver.offset[0], receiver.offset[1]
+        if gnss.spike_chance > 0 and uniform(stream) < gnss.spike_chance:
+            offset = _draw_offset(gnss.spike_offset, stream)
     return (
-        gnss.sigma * noise[0] + receiver.drift[0] + held * receiver.offset[0],
-        gnss.sigma * noise[1] + receiver.drift[1] + held * receiver.offset[1],
+        gnss.sigma * noise[0] + receiver.drift[0] + offset[0],
+        gnss.sigma * noise[1] + receiver.drift[1] + offset[1],
     )
 
 
