@@ -1,0 +1,95 @@
+"""Drawing what moves: trails, readings, the belief and the robot."""
+
+import math
+
+import numpy as np
+
+from pf_gym.belief.shape import short_edges, voronoi_polygons
+from pf_gym.jit import Floats, Records
+from pf_gym.render import pen
+from pf_gym.render.history import History
+from pf_gym.render.scene import Belief, Scene
+from pf_gym.render.styles import Style
+from pf_gym.render.view import View, circle
+
+_MOST_PARTICLES = 1_500  # of more, an even sample is drawn
+_MOST_CELLS = 128  # of more weight vectors, no cells are drawn
+_ALPHAS = (45, 110, 190)  # of light, middling and heavy particles
+_ROOMY = 70  # pixels that a belief must span for its cells and edges to be legible
+_SHORT = 0.75  # times the scale: the longest Delaunay edge
+_FIXES_SHOWN, _RANGE_SHOWN = 12.0, 1.0  # s
+
+
+def draw_figures(view: View, scene: Scene, history: History, magnified: bool) -> None:
+    if scene.estimate is not None and math.dist(scene.estimate[:2], scene.belief.mean[:2]) > 1e-6:
+        view.used.add(Style.ESTIMATE)  # and from then on it is drawn apart from the mean
+    _draw_trails(view, history)
+    _draw_readings(view, history, _FIXES_SHOWN / 4 if magnified else _FIXES_SHOWN)
+    vectors = scene.belief.codebook[:, :2]
+    roomy = magnified or np.ptp(vectors, axis=0).max() * view.zoom > _ROOMY
+    if roomy:
+        _draw_cells(view, vectors, magnified)
+    _draw_particles(view, scene.belief, 1.6 if roomy else 1.2)
+    if roomy:
+        _draw_codebook(view, scene, 3.5 if magnified else 2.5)
+    view.marks(Style.BEACON, scene.layout.beacons, 8)
+    _draw_poses(view, scene, 1.25 if magnified else 1.0)
+
+
+def _draw_trails(view: View, history: History) -> None:
+    rows = history.rows
+    known = np.isfinite(rows["truth"][:, :1])
+    path = np.where(known, rows["truth"], rows["estimate"])
+    view.line(Style.OUTAGE, np.where(rows["outage"][:, None], path, np.nan), 9)
+    view.line(Style.ESTIMATE if Style.ESTIMATE in view.used else Style.MEAN, rows["estimate"])
+    for part in (~rows["kidnapped"], rows["kidnapped"]):
+        view.line(Style.ROBOT, rows["truth"][part], 2)
+    if (jump := history.kidnapping()) is not None:
+        pen.dashes(view.surface, Style.KIDNAPPING.colour, *view.pixels(jump))
+        view.used.add(Style.KIDNAPPING)
+
+
+def _draw_readings(view: View, history: History, seconds: float) -> None:
+    ranges = history.recent(_RANGE_SHOWN)["range"]
+    for heard in ranges[np.isfinite(ranges).all(axis=1)][-1:]:
+        view.line(Style.RANGE, circle(heard[1:], heard[0]), 2)
+    _draw_fixes(view, history.recent(seconds), 110)
+    _draw_fixes(view, history.recent(seconds / 6), 255)
+
+
+def _draw_fixes(view: View, rows: Records, alpha: int) -> None:
+    view.marks(Style.FIX, rows["fix"][~rows["multipath"]], 3.5, alpha)
+    view.marks(Style.MULTIPATH, rows["fix"][rows["multipath"]], 4.5, alpha)
+
+
+def _draw_cells(view: View, vectors: Floats, everywhere: bool) -> None:
+    margin = 24 / view.zoom
+    low = view.low if everywhere else vectors.min(axis=0) - margin
+    high = view.high if everywhere else vectors.max(axis=0) + margin
+    if len(vectors) <= _MOST_CELLS:
+        cells = voronoi_polygons(vectors, [*low, *high])
+        view.lines(Style.CELL, [np.vstack([cell, cell[0]]) for cell in cells if len(cell)])
+
+
+def _draw_particles(view: View, belief: Belief, radius: float) -> None:
+    stride = -(-len(belief.weights) // _MOST_PARTICLES)
+    places, weights = belief.particles[::stride], belief.weights[::stride]
+    levels = np.digitize(weights * len(belief.weights), [0.2, 1.5])
+    for level, alpha in enumerate(_ALPHAS):
+        view.marks(Style.PARTICLE, places[levels == level], radius, alpha)
+
+
+def _draw_codebook(view: View, scene: Scene, radius: float) -> None:
+    vectors = scene.belief.codebook[:, :2]
+    view.lines(Style.EDGE, vectors[short_edges(vectors, _SHORT * scene.scale)])
+    radii = (2 * radius * np.sqrt(scene.belief.masses * len(vectors)).clip(0.5, 1.8)).round() / 2
+    for size in np.unique(radii)[::-1].tolist():
+        view.marks(Style.VECTOR, vectors[radii == size], size)
+
+
+def _draw_poses(view: View, scene: Scene, size: float) -> None:
+    if scene.truth is not None:
+        view.pose(Style.ROBOT, scene.truth, 8 * size)
+    view.pose(Style.MEAN, scene.belief.mean, 6 * size)
+    if scene.estimate is not None and Style.ESTIMATE in view.used:
+        view.pose(Style.ESTIMATE, scene.estimate, 7 * size)

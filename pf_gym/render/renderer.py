@@ -1,0 +1,66 @@
+"""From scenes to frames."""
+
+import numpy as np
+import pygame
+from numpy.typing import NDArray
+from pygame import Rect, Surface
+
+from pf_gym.render import panels, pen
+from pf_gym.render.camera import Director
+from pf_gym.render.charts import draw_charts
+from pf_gym.render.figures import draw_figures
+from pf_gym.render.ground import Ground
+from pf_gym.render.history import History
+from pf_gym.render.scene import Moment, Scene
+from pf_gym.render.styles import GREY, PAPER, Style
+from pf_gym.render.view import View
+
+SIZE = 960, 640
+_HEADER, _LEGEND = Rect(16, 0, 928, 44), Rect(16, 556, 928, 62)
+_MAP, _OVERVIEW = Rect(16, 44, 624, 504), Rect(512, 52, 120, 120)
+_INSET, _CHARTS = Rect(652, 44, 292, 292), Rect(652, 340, 292, 208)
+_CAPTION = 16, 628
+
+
+class Renderer:
+    """Draws one episode. It holds nothing of pygame's, so it can be copied and pickled."""
+
+    def __init__(self) -> None:
+        self._history, self._used = History(), set[Style]()
+        self._set: tuple[Ground, Director] | None = None
+        self._aimed_at: float | None = None
+
+    def record(self, moment: Moment) -> None:
+        """Add a step that is not drawn to the trails and the strip chart."""
+        self._history.add(moment)
+
+    def draw(self, scene: Scene) -> NDArray[np.uint8]:
+        """Record the scene, and return its picture: (640, 960, 3), RGB."""
+        self.record(scene)
+        frame = np.empty((*SIZE[::-1], 3), np.uint8)
+        surface = Surface(SIZE)
+        surface.fill(PAPER)
+        self._draw_views(surface, scene)
+        panels.draw_header(surface.subsurface(_HEADER), scene, self._history)
+        draw_charts(surface.subsurface(_CHARTS), self._history)
+        panels.draw_legend(surface.subsurface(_LEGEND), self._used)
+        pen.write(surface, pen.lettering(scene.caption, 13, GREY), midleft=_CAPTION)
+        pygame.image.frombuffer(frame.data, SIZE, "RGB").blit(surface, (0, 0))
+        return frame
+
+    def _draw_views(self, surface: Surface, scene: Scene) -> None:
+        self._set = self._set or (Ground(scene.layout), Director(scene, _MAP.w / _MAP.h))
+        ground, director = self._set
+        if scene.time != self._aimed_at:
+            director.aim(scene)
+            self._aimed_at = scene.time
+        whole = View(surface.subsurface(_MAP), director.map, self._used)
+        inset = View(surface.subsurface(_INSET), director.inset, self._used)
+        for view in (whole, inset):
+            ground.draw(view)
+            draw_figures(view, scene, self._history, magnified=view is inset)
+        panels.draw_footprint(whole, inset)
+        panels.draw_frame(whole)
+        panels.draw_frame(inset, f"Belief in the square, magnified ×{inset.zoom / whole.zoom:.0f}")
+        if director.following and ground.layout.route is not None:
+            panels.draw_overview(surface.subsurface(_OVERVIEW), ground.layout.route, whole)
