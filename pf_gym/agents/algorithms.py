@@ -5,11 +5,14 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import torch
 from gymnasium import spaces
 from stable_baselines3 import PPO, SAC, TD3
 from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.buffers import DictRolloutBuffer
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.policies import BasePolicy
+from stable_baselines3.common.type_aliases import DictRolloutBufferSamples
 from stable_baselines3.common.vec_env import VecEnv
 from torch import nn
 
@@ -18,9 +21,25 @@ from pf_gym.agents.encoder import SetEncoder
 from pf_gym.agents.recipe import Recipe
 from pf_gym.envs.simulation import action_space
 from pf_gym.errors import InputError
+from pf_gym.jit import Floats
 
 _OFF_POLICY = ("sac", "td3")
 _BUFFER_BYTES = 3_000_000_000
+
+
+class _RolloutBuffer(DictRolloutBuffer):
+    """Gathers a batch with one copy of whole rows, where SB3 makes two slower ones."""
+
+    def _get_samples(self, batch_inds: Any, env: Any = None) -> Any:
+        def rows(array: Floats) -> torch.Tensor:
+            return torch.from_numpy(array.take(batch_inds, axis=0))
+
+        columns = (self.values, self.log_probs, self.advantages, self.returns)
+        return DictRolloutBufferSamples(
+            {key: rows(values) for key, values in self.observations.items()},
+            rows(self.actions),
+            *(rows(column).flatten() for column in columns),
+        )
 
 
 def make_learner(
@@ -92,7 +111,7 @@ def _network_options(recipe: Recipe) -> dict[str, Any]:
         "net_arch": list(recipe.layers),
         "activation_fn": {"relu": nn.ReLU, "tanh": nn.Tanh}[recipe.activation],
         "features_extractor_class": SetEncoder,
-        "features_extractor_kwargs": {"layers": recipe.set_layers},
+        "features_extractor_kwargs": {"width": recipe.set_width},
     }
     if recipe.algorithm not in _OFF_POLICY:
         options["log_std_init"] = recipe.log_std
@@ -102,7 +121,8 @@ def _network_options(recipe: Recipe) -> dict[str, Any]:
 
 
 def _ppo_options(recipe: Recipe) -> dict[str, Any]:
-    return {
+    buffer = {"rollout_buffer_class": _RolloutBuffer} if recipe.algorithm == "ppo" else {}
+    return buffer | {
         "n_steps": recipe.rollout_steps,
         "n_epochs": recipe.epochs,
         "gae_lambda": recipe.gae_lambda,

@@ -11,6 +11,7 @@ from gymnasium import spaces
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from torch import Tensor, nn
 
+from pf_gym.agents.pooling import pool
 from pf_gym.errors import InputError
 
 _SHARES = ("masses", "weights")
@@ -31,39 +32,30 @@ def shapes_of(space: spaces.Dict) -> dict[str, tuple[int, ...]]:
 
 
 class SetEncoder(BaseFeaturesExtractor):
-    """An SB3 features extractor for any `belief`. `layers` are the widths for each member."""
+    """An SB3 features extractor for any `belief`. Each member of a set gives `width` features."""
 
-    def __init__(self, observation_space: spaces.Dict, layers: tuple[int, ...] = (32, 16)) -> None:
+    def __init__(self, observation_space: spaces.Dict, width: int = 32) -> None:
         if not isinstance(observation_space, spaces.Dict):
             raise InputError("SetEncoder reads the Dict observation. Do not flatten it.")
         layout = observation_layout(shapes_of(observation_space))
         flat_keys = [key for key in layout if key not in _SET_KEYS]
         set_keys = [key for key in layout if key in _SET_KEYS]
-        pooled = 2 * layers[-1] if set_keys else 0
+        pooled = 2 * width if set_keys else 0
         super().__init__(observation_space, sum(layout[key] for key in flat_keys) + pooled)
         self._flat_keys, self._set_keys = flat_keys, set_keys
-        self._share_key = next((key for key in _SHARES if key in layout), None)
         if set_keys:
-            widths = (sum(layout[key] for key in set_keys), *layers)
-            self.layers = nn.ModuleList(map(nn.Linear, widths, widths[1:]))
-            self.attention = nn.Linear(layers[-1], 1, bias=False)
+            self._share_key = next(key for key in _SHARES if key in layout)
+            self.layer = nn.Linear(sum(layout[key] for key in set_keys), width)
+            self.query = nn.Parameter(torch.zeros(width))
 
     def forward(self, observations: dict[str, Tensor]) -> Tensor:
         parts = [_rescaled(key, observations[key]).flatten(1) for key in self._flat_keys]
         if self._set_keys:
-            parts.append(self._pool(observations))
+            columns = [_rescaled(key, observations[key]) for key in self._set_keys]
+            members = torch.cat([torch.atleast_3d(column) for column in columns], dim=2)
+            shares = observations[self._share_key]
+            parts.append(pool(members, shares, self.layer.weight, self.layer.bias, self.query))
         return torch.cat(parts, dim=1)
-
-    def _pool(self, observations: dict[str, Tensor]) -> Tensor:
-        columns = [torch.atleast_3d(_rescaled(key, observations[key])) for key in self._set_keys]
-        members = torch.cat(columns, dim=2)
-        batch, count = members.shape[:2]
-        members = members.flatten(0, 1)
-        for layer in self.layers:
-            members = layer(members).relu_()
-        attention = self.attention(members).view(batch, count).softmax(dim=1)
-        shares = torch.stack([observations[self._share_key], attention], dim=1)
-        return torch.bmm(shares, members.view(batch, count, -1)).flatten(1)
 
 
 def _rescaled(key: str, values: Tensor) -> Tensor:

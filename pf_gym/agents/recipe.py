@@ -35,8 +35,8 @@ class Recipe(Config):
     """the discount for each step"""
     layers: Widths
     """widths of the actor, and of the critic"""
-    set_layers: Widths
-    """widths of the network that reads each weight vector"""
+    set_width: Width
+    """the width of the layer that reads each weight vector"""
     activation: Literal["relu", "tanh"] = "relu"
     """of the actor and the critic"""
     normalise_rewards: bool = False

@@ -24,7 +24,7 @@ from pf_gym.files.output import refuse_to_overwrite, write_csv
 Curve = list[tuple[int, float, float]]  # steps, mean return, share of successes
 _UNFINISHED = "unfinished"  # holds the checkpoints of a run that is to replace another agent
 _PACKAGES = ("pf-gym", "stable-baselines3", "torch", "gymnasium", "numpy", "numba")
-_FIXED = {"algorithm", "layers", "set_layers", "activation", "memory", "normalise_rewards"}
+_FIXED = {"algorithm", "layers", "set_width", "activation", "memory", "normalise_rewards"}
 
 
 def last_checkpoint(out: Path) -> Path:
