@@ -1,0 +1,38 @@
+"""`pf-gym compare`: several agents on the same episodes."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pf_gym.cli import options
+
+_AGENT = "A name or a path; give it once for each. Default: all built-in agents that suit."
+
+
+def command(
+    env: options.Env,
+    agent: Annotated[list[str] | None, typer.Option(help=_AGENT)] = None,
+    episodes: Annotated[int, typer.Option(min=1, max=1_000_000, help="For each agent.")] = 100,
+    seed: options.Seed = 0,
+    out: Annotated[Path | None, typer.Option(help="Default: a new folder in runs/.")] = None,
+    route: options.Route = None,
+    changes: options.Set = None,
+    threads: options.Threads = 1,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Run agents on the same episodes, and write a table, plots and episodes.csv."""
+    from pf_gym.files.output import refuse_to_overwrite
+    from pf_gym.study.comparison import Comparison, fresh_folder, load_agents
+
+    settings = options.settings(env, changes, route)
+    agents = load_agents(agent or [], settings)
+    out = out or fresh_folder(settings)
+    refuse_to_overwrite(out, overwrite)
+    out.mkdir(parents=True, exist_ok=True)
+    comparison = Comparison(settings, agents, range(seed, seed + episodes), threads)
+    print(comparison.title)
+    comparison.table().show()
+    print(*comparison.notes, sep="\n")
+    comparison.save(out)
+    print(f"Saved the table, the plots and episodes.csv in {out}")

@@ -1,0 +1,1 @@
+"""Comparing agents: intervals, tables and plots, and many runs at once."""

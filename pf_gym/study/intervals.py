@@ -1,0 +1,88 @@
+"""Estimates with 95% intervals.
+
+The bootstraps take returns (S, E): S training runs, each tried on the same E episodes. They are
+stratified by run: a resample draws S runs, and E episodes on which each of those is scored.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from pf_gym.jit import Bools, Floats, Ints
+
+RESAMPLES = 2000
+_VALUES_AT_ONCE = 2**22
+
+
+class Interval(NamedTuple):
+    """`low` and `high` are NaN where one episode is all there is."""
+
+    value: float
+    low: float = np.nan
+    high: float = np.nan
+
+
+def student_mean(values: Floats) -> Interval:
+    """The mean of independent values (E,), with Student's t interval."""
+    mean = float(values.mean())
+    if len(values) == 1:
+        return Interval(mean)
+    half = float(stats.t.ppf(0.975, len(values) - 1) * values.std(ddof=1) / np.sqrt(len(values)))
+    return Interval(mean, mean - half, mean + half)
+
+
+def wilson_share(successes: Bools) -> Interval:
+    """The share of independent trials (E,) that succeeded, with Wilson's interval."""
+    test = stats.binomtest(int(successes.sum()), len(successes))
+    return Interval(test.statistic, *test.proportion_ci(method="wilson"))
+
+
+def bootstrap_mean(values: Floats) -> Interval:
+    """The mean of values (..., E), with each axis resampled on its own."""
+    *runs, episodes = (_shares(size, axis) for axis, size in enumerate(values.shape))
+    means = values @ episodes.T
+    for shares in reversed(runs):
+        means = (means * shares.T).sum(axis=-2)
+    return _percentiles(values.mean(), means, values.shape[-1])
+
+
+def interquartile_mean(returns: Floats) -> Interval:
+    """The mean of the middle half of all returns (S, E)."""
+    runs, episodes = (_draws(size, axis) for axis, size in enumerate(returns.shape))
+    step = max(_VALUES_AT_ONCE // returns.size, 1)
+    means = [
+        _middle_half(returns[runs[i : i + step, :, None], episodes[i : i + step, None, :]])
+        for i in range(0, RESAMPLES, step)
+    ]
+    return _percentiles(_middle_half(returns[None])[0], np.concatenate(means), returns.shape[-1])
+
+
+def paired_difference(returns: Floats, others: Floats) -> Interval:
+    """How much more `returns` (S, E) earn than `others` (T, E) on the same episodes."""
+    return bootstrap_mean(returns[:, None] - others)
+
+
+def probability_of_improvement(returns: Floats, others: Floats) -> Interval:
+    """The chance that a run of (S, E) beats one of (T, E) on the same episode. A tie is half."""
+    return bootstrap_mean((np.sign(returns[:, None] - others) + 1) / 2)
+
+
+def _middle_half(samples: Floats) -> Floats:
+    return stats.trim_mean(samples.reshape(len(samples), -1), 0.25, axis=1)
+
+
+def _draws(size: int, axis: int) -> Ints:
+    return np.random.default_rng(axis).integers(size, size=(RESAMPLES, size))
+
+
+@lru_cache(maxsize=8)
+def _shares(size: int, axis: int) -> Floats:
+    """Each item's share of each resample: (RESAMPLES, size)."""
+    return np.array([np.bincount(row, minlength=size) for row in _draws(size, axis)]) / size
+
+
+def _percentiles(value: float, resampled: Floats, episodes: int) -> Interval:
+    bounds = np.percentile(resampled, [2.5, 97.5]).tolist() if episodes > 1 else []
+    return Interval(float(value), *bounds)
