@@ -3,7 +3,6 @@
 import itertools
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
 from pathlib import Path
 
 from pf_gym import catalogue
@@ -13,8 +12,9 @@ from pf_gym.agents.loading import load_agent
 from pf_gym.agents.rollout import Episodes, run_episodes
 from pf_gym.envs.loading import load_settings
 from pf_gym.envs.settings import Settings
-from pf_gym.files.output import atomic, write_csv, write_text
+from pf_gym.files.output import write_csv, write_text
 from pf_gym.study import plots
+from pf_gym.study.folders import all_or_none
 from pf_gym.study.intervals import student_mean, wilson_share
 from pf_gym.study.progress import progress_bar
 from pf_gym.study.tables import Table, escaped, figure, percentage, printable
@@ -103,16 +103,11 @@ class Comparison:
         return [*row, "best baseline" if name == self.best else figure(difference, "+")]
 
     def save(self, out: Path) -> None:
-        """Write every file in full before any takes the place of an earlier one."""
         rows = ((name, *row) for name, own in self.results.items() for row in episode_rows(own))
         text = [f"# {escaped(self.title)}", self.table().markdown(), *map(escaped, self.notes)]
         returns = {name: own.returns[None] for name, own in self.results.items()}
-        with ExitStack() as drafts:
-            episodes, table, spread, paths = (
-                drafts.enter_context(atomic(out / name))
-                for name in ("episodes.csv", "table.md", "returns.png", "paths.png")
-            )
-            write_csv(episodes, ("agent", *EPISODE_COLUMNS), rows)
-            write_text(table, "\n\n".join(text) + "\n")
-            plots.save_returns({self.title: returns}, spread)
-            plots.save_paths(self.settings, self.results, paths)
+        with all_or_none(out) as draft:
+            write_csv(draft("episodes.csv"), ("agent", *EPISODE_COLUMNS), rows)
+            write_text(draft("table.md"), "\n\n".join(text) + "\n")
+            plots.save_returns({self.title: returns}, draft("returns.png"))
+            plots.save_paths(self.settings, self.results, draft("paths.png"))

@@ -33,9 +33,9 @@ def student_mean(values: Floats) -> Interval:
     return Interval(mean, mean - half, mean + half)
 
 
-def wilson_share(successes: Bools) -> Interval:
+def wilson_share(successes: Bools | Floats) -> Interval:
     """The share of independent trials (E,) that succeeded, with Wilson's interval."""
-    test = stats.binomtest(int(successes.sum()), len(successes))
+    test = stats.binomtest(round(float(successes.sum())), len(successes))
     return Interval(test.statistic, *test.proportion_ci(method="wilson"))
 
 

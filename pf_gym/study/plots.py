@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import product
 from pathlib import Path
 
 import matplotlib
@@ -13,6 +14,7 @@ from pf_gym.agents.rollout import Episodes
 from pf_gym.envs.settings import Settings
 from pf_gym.jit import Floats
 from pf_gym.study.intervals import bootstrap_mean
+from pf_gym.study.maps import draw_layout, first_layout
 from pf_gym.study.tables import printable
 
 _BLUE, _ORANGE = "#0072b2", "#d55e00"
@@ -45,10 +47,11 @@ def save_returns(panels: Mapping[str, Mapping[str, Floats]], path: Path) -> None
 def save_paths(settings: Settings, results: Mapping[str, Episodes], path: Path) -> None:
     """A panel for each agent and each episode whose path was kept."""
     first = next(iter(results.values()))
-    seeds = first.seeds[: len(first.paths)]
+    seeds = first.seeds[: len(first.paths)].tolist()
+    layouts = [first_layout(settings, seed) for seed in seeds]
     figure, grid = _grid(len(seeds) * len(results), len(seeds) * min(len(results), 2), 3.6, 3.1)
-    panels = [(name, i) for name in results for i in range(len(seeds))]
-    for axes, (name, i) in zip(grid, panels, strict=True):
+    for axes, (name, i) in zip(grid, product(results, range(len(seeds))), strict=True):
+        draw_layout(axes, layouts[i])
         _draw_path(axes, results[name].paths[i])
         outcome = "success" if results[name].successes[i] else "failure"
         axes.set_title(f"{_label(name)}\nseed {seeds[i]}: {outcome}", fontsize=10)

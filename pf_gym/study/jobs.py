@@ -1,0 +1,132 @@
+"""The units of a study's work. A job and its outcome are values: they name no file."""
+
+import hashlib
+import json
+from abc import ABC, abstractmethod
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from importlib.metadata import version
+from pathlib import Path
+from platform import python_version
+from tempfile import TemporaryDirectory
+from typing import Any, NamedTuple, Self, TypeAlias
+
+import numpy as np
+
+from pf_gym.agents.loading import load_agent
+from pf_gym.agents.recipe import Recipe
+from pf_gym.agents.rollout import run_episodes
+from pf_gym.envs.settings import Settings
+from pf_gym.errors import InputError
+
+Files: TypeAlias = dict[str, bytes]  # an agent's one file, or the files of its folder
+_PACKAGES = ("pf-gym", "gymnasium", "numba", "numpy", "stable-baselines3", "torch")
+
+
+class Outcome(NamedTuple):
+    result: dict[str, Any]
+    policy: Files
+    versions: dict[str, str]
+
+
+class Failure(NamedTuple):
+    cause: str
+
+    @classmethod
+    def of(cls, error: Exception) -> Self:
+        kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+        return cls(kind + " ".join(str(error).split())[:300].rstrip("."))
+
+
+@dataclass(frozen=True, eq=False)
+class Job(ABC):
+    settings: Settings
+
+    @cached_property
+    def key(self) -> str:
+        """The same for any two jobs that do the same, whatever their labels."""
+        return _digest(json.dumps([version("pf-gym"), self.definition], sort_keys=True).encode())
+
+    @property
+    def definition(self) -> dict[str, Any]:
+        """All that decides the outcome, as JSON. Of a file, it holds a digest of what was read."""
+        values = self.settings.model_dump(mode="json", exclude_none=True, exclude={"description"})
+        for name in ("route", "gnss_errors"):
+            if data := getattr(self.settings, name):
+                values[name] = _digest(json.dumps(asdict(data), default=np.ndarray.tolist).encode())
+        return {"settings": values}
+
+    @abstractmethod
+    def run(self, scratch: Path) -> tuple[dict[str, Any], Files]:
+        """The result, and the policy if one was trained. `scratch` is an empty folder."""
+
+
+@dataclass(frozen=True, eq=False)
+class Training(Job):
+    recipe: Recipe
+    seed: int
+    seconds: float | None
+
+    @property
+    def definition(self) -> dict[str, Any]:
+        recipe = self.recipe.model_dump(mode="json")
+        return super().definition | {"recipe": recipe, "seed": self.seed, "seconds": self.seconds}
+
+    def run(self, scratch: Path) -> tuple[dict[str, Any], Files]:
+        from pf_gym.agents.training import train  # imports torch
+
+        summary = train(
+            self.settings,
+            self.recipe,
+            seed=self.seed,
+            out=scratch,
+            progress=False,
+            max_seconds=self.seconds,
+        )
+        result = {"steps": summary.steps, "seconds": summary.seconds, "curve": summary.curve}
+        return result, agent_files(scratch)
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation(Job):
+    agent: Files
+    seeds: range
+
+    @property
+    def definition(self) -> dict[str, Any]:
+        agent = {name: _digest(data) for name, data in self.agent.items()}
+        episodes = {"first_seed": self.seeds.start, "episodes": len(self.seeds)}
+        return super().definition | {"agent": agent} | episodes
+
+    def run(self, scratch: Path) -> tuple[dict[str, Any], Files]:
+        for name, data in self.agent.items():
+            (scratch / name).write_bytes(data)
+        path = scratch if len(self.agent) > 1 else scratch / next(iter(self.agent))
+        episodes = run_episodes(load_agent(path, self.settings), self.settings, self.seeds)
+        return {name: v.tolist() for name, v in vars(episodes).items() if name != "paths"}, {}
+
+
+def attempt(job: Job) -> Outcome | Failure:
+    """What a worker does with a job."""
+    try:
+        with TemporaryDirectory(prefix="pf-gym-") as scratch:
+            result, policy = job.run(Path(scratch))
+    except Exception as error:  # whatever it is, the other jobs go on
+        return Failure.of(error)
+    versions = {"python": python_version()} | {name: version(name) for name in _PACKAGES}
+    return Outcome(result, policy, versions)
+
+
+def agent_files(path: Path) -> Files:
+    """The contents of a file of gains or a .zip, or what a trained folder needs to act."""
+    if path.is_file() and path.name != "agent.toml":
+        return {f"file{path.suffix.lower()}": path.read_bytes()}
+    from pf_gym.agents.storage import export_policy  # imports torch
+
+    with TemporaryDirectory(prefix="pf-gym-") as export:
+        export_policy(path if path.is_dir() else path.parent, Path(export))
+        return {file.name: file.read_bytes() for file in Path(export).iterdir()}
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:20]

@@ -1,0 +1,128 @@
+"""A study's report: its page of Markdown, and the files beside it."""
+
+import json
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+
+from pf_gym.files.output import write_text
+from pf_gym.jit import Floats
+from pf_gym.study import plots, sheets
+from pf_gym.study.entries import Entry
+from pf_gym.study.folders import all_or_none
+from pf_gym.study.intervals import RESAMPLES
+from pf_gym.study.plan import Study
+from pf_gym.study.results import Pair, Result, gather, pairs
+from pf_gym.study.store import Store
+from pf_gym.study.tables import Table, escaped, figure, percentage
+
+_METHOD = (
+    f"Brackets hold 95% intervals, from {RESAMPLES} bootstrap resamples of the training runs and "
+    "the episodes. IQM is the interquartile mean. A difference is in return, on the same episodes. "
+    "P(better) is the chance of the higher return on an episode; a tie counts half."
+)
+
+
+class Report:
+    def __init__(self, study: Study, store: Store) -> None:
+        self._study, self._results = study, gather(study.cells, store)
+        self.folder = store.folder / "reports" / study.name
+        self._groups: dict[str, list[Result]] = defaultdict(list)
+        for result in self._results:
+            self._groups[result.cell.environment].append(result)
+        self._pairs = {label: list(pairs(group)) for label, group in self._groups.items()}
+        planned = sum(len(cell.runs) for cell in study.cells)
+        self.missing = planned - sum(len(result.runs) for result in self._results)
+
+    def __bool__(self) -> bool:
+        return bool(self._results)
+
+    def summary(self) -> Table:
+        rows = [
+            [r.cell.environment, r.cell.agent, figure(r.mean), percentage(r.success)]
+            for r in self._results
+        ]
+        return Table(["environment", "agent", "return", "success"], rows, names=2)
+
+    def save(self) -> None:
+        returns = {k: {r.cell.agent: r.returns for r in group} for k, group in self._groups.items()}
+        curves = {k: found for k, group in self._groups.items() if (found := self._curves(group))}
+        with all_or_none(self.folder) as draft:
+            write_text(draft("report.md"), self._page(bool(curves)))
+            plots.save_returns(returns, draft("returns.png"))
+            if curves:
+                plots.save_curves(curves, draft("curves.png"))
+            sheets.save(self._results, [p for group in self._pairs.values() for p in group], draft)
+        if not curves:
+            (self.folder / "curves.png").unlink(missing_ok=True)
+
+    def _curves(self, group: list[Result]) -> dict[str, list[Floats]]:
+        borrowers = [entry.title for entry in self._study.file.environment if entry.trained_on]
+        return {
+            result.cell.agent: [np.reshape(t.curve, (-1, 3))[:, :2] for t in result.trainings]
+            for result in group
+            if result.trainings and result.cell.environment not in borrowers
+        }
+
+    def _page(self, has_curves: bool) -> str:
+        parts = [f"# {escaped(self._study.name)}", "Mean return, and the share of successes:"]
+        parts += [self._headline().markdown(), _METHOD]
+        if self.missing:
+            parts.append(f"**Unfinished runs, left out of this report: {self.missing}.**")
+        for label, group in self._groups.items():
+            parts += [f"## {escaped(label)}", _cell_table(group).markdown()]
+            if of_policies := [pair for pair in self._pairs[label] if not pair.cell.is_baseline]:
+                parts.append(_pair_table(of_policies).markdown())
+        parts += ["## Plots", "![The return of each episode](returns.png)"]
+        parts += ["![Learning curves](curves.png)"] if has_curves else []
+        parts += ["## Set-up", self._set_up().markdown(), "settings.json holds every setting."]
+        return "\n\n".join(parts) + "\n"
+
+    def _headline(self) -> Table:
+        agents = list(dict.fromkeys(result.cell.agent for result in self._results))
+        rows = []
+        for label, group in self._groups.items():
+            cells = {r.cell.agent: f"{r.mean.value:z.1f} ({r.success.value:.0%})" for r in group}
+            rows.append([label, *(cells.get(agent, "–") for agent in agents)])
+        return Table(["environment", *agents], rows)
+
+    def _set_up(self) -> Table:
+        file = self._study.file
+        rows = [["episode seeds", f"{file.seed} to {file.seed + file.episodes - 1}"]]
+        if file.recipe:
+            rows.append(["training seeds", ", ".join(map(str, file.training_seeds))])
+        rows += [[e.title, _describe(e)] for e in (*file.environment, *file.recipe, *file.agent)]
+        runs = [run for result in self._results for run in result.runs]
+        records = [record for run in runs for record in (run.evaluated, run.trained) if record]
+        used = sorted({" ".join(item) for record in records for item in record.versions.items()})
+        return Table(["what", "how"], [*rows, ["versions", ", ".join(used)]], names=2)
+
+
+def _cell_table(results: list[Result]) -> Table:
+    rows = []
+    for r in results:
+        scores = [figure(r.mean), figure(r.interquartile_mean), percentage(r.success)]
+        effort = [f"{number:,.0f}" for number in r.effort] if r.effort else ["–", "–"]
+        rows.append([r.cell.agent, *scores, str(len(r.runs)), *effort])
+    header = ["agent", "mean", "IQM", "success", "runs", "training steps", "training time (s)"]
+    return Table(header, rows)
+
+
+def _pair_table(found: list[Pair]) -> Table:
+    rows = [
+        [p.cell.agent, p.other.agent, figure(p.difference, "+"), percentage(p.improvement)]
+        for p in found
+    ]
+    return Table(["agent", "against", "difference", "P(better)"], rows, names=2)
+
+
+def _describe(entry: Entry) -> str:
+    """What the study file says of an entry, with only the last part of each path."""
+    values = entry.model_dump(by_alias=True, exclude_none=True, exclude={"label", "only"})
+    values |= {key: Path(values[key]).name for key in values.keys() & {"name", "route", "trace"}}
+    return ", ".join(
+        f"{key} = {json.dumps(value, ensure_ascii=False, default=str)}"
+        for key, value in values.items()
+        if value
+    )
