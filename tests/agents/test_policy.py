@@ -1,0 +1,166 @@
+import hashlib
+import json
+import re
+import shutil
+import tomllib
+import zipfile
+
+import numpy as np
+import pytest
+import tomli_w
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+from stable_baselines3 import PPO, SAC
+
+from pf_gym import InputError, load_agent, make_vec_env
+from pf_gym.agents.recipe import load_recipe
+from pf_gym.agents.run_folder import RunFolder
+from pf_gym.agents.storage import export_policy
+from pf_gym.agents.training import train
+from pf_gym.envs.loading import load_settings
+
+
+def observation(env="Route", **overrides):
+    return make_vec_env(env, 3, seed=0, particles=32, **overrides).reset()
+
+
+@pytest.fixture(scope="module")
+def trained(tmp_path_factory):
+    """A folder trained on a route file, and the learner as it was in memory."""
+    root, models, save = tmp_path_factory.mktemp("trained"), [], RunFolder.save
+    (root / "line.csv").write_text("x,y\n0,0\n20,0\n")
+    settings = load_settings("Route", particles=32, route=root / "line.csv")
+    recipe = load_recipe("ppo", "Small", steps=64, env={"certainty_reward": 0.1})
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(RunFolder, "save", lambda *args: models.append(args[2]) or save(*args))
+        train(settings, recipe, seed=0, out=root / "agent", progress=False)
+    return root / "agent", models[-1]
+
+
+@pytest.fixture
+def folder(trained, tmp_path):
+    export_policy(trained[0], tmp_path / "exported")
+    return tmp_path / "exported"
+
+
+def edit(folder, change):
+    values = tomllib.loads((folder / "agent.toml").read_text())
+    change(values)
+    (folder / "agent.toml").write_text(tomli_w.dumps(values))
+
+
+def plant(folder, data):
+    """Put in weights whose checksum is right."""
+    digest = hashlib.sha256(data).hexdigest()
+    (folder / f"policy-{digest[:12]}.safetensors").write_bytes(data)
+    edit(folder, lambda values: values["sha256"].update(policy=digest))
+
+
+def refusal(path, env="Route"):
+    with pytest.raises(InputError) as error:
+        load_agent(path, env)
+    assert "\n" not in str(error.value)
+    return str(error.value)
+
+
+def test_an_exported_policy_acts_as_the_learner_did(trained, folder):
+    seen, rng = observation(), torch.get_rng_state()
+    agent = load_agent(folder / "agent.toml", "Route")
+    expected = trained[1].predict(seen, deterministic=True)[0]
+    np.testing.assert_array_equal(agent.predict(seen)[0], expected)
+    assert agent.predict({key: values[0] for key, values in seen.items()})[0].shape == (2,)
+    assert torch.equal(torch.get_rng_state(), rng)
+    assert sorted(path.suffix for path in folder.iterdir()) == [".safetensors", ".toml"]
+
+
+def test_only_what_shapes_the_observation_is_asked_for_and_no_path_is_kept(folder):
+    expected = {"belief": "codebook", "estimate": "mmse", "hide": (), "scale": 1.0}
+    assert load_agent(folder, "Street", belief="mean").env_kwargs == expected
+    assert not re.search(r"/|line\.csv", (folder / "agent.toml").read_text())
+
+
+def test_a_policy_runs_on_other_routes_and_codebook_sizes(folder):
+    agent = load_agent(folder, "Urban", route=[[0, 0], [9, 9]])
+    for size in (4, 32):
+        assert np.isfinite(agent.predict(observation("Urban", codebook_size=size))[0]).all()
+
+
+def test_a_policy_for_another_task_is_refused_when_loaded_and_when_run(folder):
+    assert "does not fit Ghosts: it needs 'task' of size 22" in refusal(folder, "Ghosts")
+    with pytest.raises(InputError, match="does not fit the observation"):
+        load_agent(folder, "Route").predict(observation("Ghosts"))
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda v: v.update(format=2, novelty=1), "newer format"),
+        (lambda v: v["recipe"].update(layers=[10**9]), "damaged"),
+        (lambda v: v["recipe"].update(layers=[63, 64]), "does not fit the recipe"),
+        (lambda v: v["recipe"].update(algorithm="os.system"), "damaged"),
+        (lambda v: v["env_kwargs"].update(route="a.csv"), "damaged"),
+        (lambda v: v["sha256"].update(policy="../other"), "damaged"),
+        (lambda v: v["sha256"].update(policy="0" * 64), "is missing"),
+    ],
+)
+def test_a_changed_manifest_gets_one_line(folder, change, cause):
+    edit(folder, change)
+    assert cause in refusal(folder)
+
+
+@pytest.mark.parametrize(("size", "cause"), [(0, "cut"), (999, "cut"), (10**9, "past the limit")])
+def test_truncated_and_oversized_weights_get_one_line(folder, size, cause):
+    with next(folder.glob("policy-*")).open("rb+") as file:
+        file.truncate(size)
+    assert cause in refusal(folder)
+
+
+def test_weights_that_are_nan_or_claim_a_huge_shape_get_one_line(folder):
+    plant(folder, next(folder.glob("policy-*")).read_bytes()[:-4] + b"\xff" * 4)
+    assert "not finite" in refusal(folder)
+    entry = {"dtype": "F32", "shape": [10**6, 10**6], "data_offsets": [0, 4 * 10**12]}
+    header = json.dumps({"log_std": entry}).encode()
+    plant(folder, len(header).to_bytes(8, "little") + header)
+    assert "damaged" in refusal(folder)
+
+
+@given(
+    st.sampled_from(["toml", "weights", "zip"]), st.integers(0, 1500), st.binary(), st.booleans()
+)
+def test_any_bytes_give_an_agent_or_one_line(trained, target, at, noise, keep_rest):
+    folder = trained[0].with_name("fuzzed")
+    shutil.rmtree(folder, ignore_errors=True)
+    export_policy(trained[0], folder)
+    source = next(folder.glob("*.toml" if target == "toml" else "policy-*")).read_bytes()
+    data = source[:at] + noise + keep_rest * source[at + len(noise) :]
+    path = folder / ("agent.zip" if target == "zip" else "agent.toml")
+    if target == "weights":
+        plant(folder, data)
+    else:
+        path.write_bytes(data)
+    try:
+        outcome = load_agent(path, "Route", particles=32).name
+    except InputError as error:
+        outcome = str(error)
+    assert len(outcome.splitlines()) == 1
+
+
+@pytest.mark.parametrize(("learner", "options"), [(PPO, {}), (SAC, {"buffer_size": 10})])
+def test_an_sb3_zip_acts_as_its_model_did(tmp_path, learner, options):
+    view = {"belief": "gaussian", "hide": ("likelihood_ratio",)}
+    model = learner("MultiInputPolicy", make_vec_env("Route", particles=32, **view), **options)
+    model.save(tmp_path / "model.zip")
+    agent = load_agent(tmp_path / "model.zip", "Urban")
+    seen = observation(**agent.env_kwargs)
+    expected = model.predict(seen, deterministic=True)[0]
+    np.testing.assert_array_equal(agent.predict(seen)[0], expected)
+    assert "does not fit Ghosts" in refusal(tmp_path / "model.zip", "Ghosts")
+
+
+def test_other_files_and_folders_are_not_agents(tmp_path):
+    zipfile.ZipFile(tmp_path / "empty.zip", "w").close()
+    (tmp_path / "notes.txt").touch()
+    assert "not a whole Stable-Baselines3 model" in refusal(tmp_path / "empty.zip")
+    assert "is not an agent" in refusal(tmp_path / "notes.txt")
+    assert "holds no agent.toml" in refusal(tmp_path)

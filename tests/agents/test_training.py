@@ -1,0 +1,152 @@
+import csv
+import itertools
+import signal
+
+import pytest
+import torch
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+from pf_gym import InputError, load_agent
+from pf_gym.agents import training
+from pf_gym.agents.monitoring import TrainingEnv
+from pf_gym.agents.recipe import load_recipe
+from pf_gym.agents.rollout import TRAINING_SEEDS, run_episodes
+from pf_gym.agents.run_folder import RunFolder
+from pf_gym.agents.storage import read_manifest, read_tensors
+from pf_gym.envs.loading import load_settings
+
+SETTINGS = load_settings("Route", particles=32, max_steps=10)
+SMALL = {"steps": 64, "environments": 4, "rollout_steps": 16, "batch_size": 32, "epochs": 1}
+SMALL |= {"warm_up_steps": 8, "gradient_steps": 2, "env": {"particles": 32}}
+
+
+def train(out, algo="ppo", changes=None, settings=SETTINGS, **options):
+    recipe = load_recipe(algo, "Small", **SMALL | (changes or {}))
+    return training.train(settings, recipe, out=out, **{"seed": 0, "progress": False} | options)
+
+
+def checkpoint(folder):
+    return read_tensors(folder, read_manifest(folder), "checkpoint")
+
+
+def at_step(monkeypatch, number, action):
+    count, step = itertools.count(1), TrainingEnv.step_wait
+
+    def step_wait(env):
+        if next(count) == number:
+            action()
+        return step(env)
+
+    monkeypatch.setattr(TrainingEnv, "step_wait", step_wait)
+
+
+def test_ppo_learns_to_drive_along_the_route(tmp_path):
+    settings = load_settings(SETTINGS, max_steps=30)
+    changes = {"steps": 16_384, "environments": 64, "batch_size": 256, "epochs": 4, "gamma": 0.9}
+    train(tmp_path, changes=changes, settings=settings)
+    returns = run_episodes(load_agent(tmp_path, settings), settings, range(20)).returns
+    assert returns.mean() > 2  # standing still gives -0.6, and 3 s at full speed at most 3.9
+
+
+@pytest.mark.parametrize("algo", ["ppo", "sac", "td3", "recurrent-ppo"])
+def test_each_algorithm_resumes_with_its_whole_state_and_acts(tmp_path, algo):
+    if algo == "recurrent-ppo":
+        pytest.importorskip("sb3_contrib")
+    train(tmp_path, algo)
+    before = checkpoint(tmp_path)
+    assert any(value > 0 for name, value in before.items() if name.endswith(".step"))
+    train(tmp_path, algo, resume=True)  # no steps are left, so this only loads and saves
+    torch.testing.assert_close(checkpoint(tmp_path), before, rtol=0, atol=0)
+    assert train(tmp_path, algo, {"steps": 128}, resume=True).steps == 128
+    assert list(run_episodes(load_agent(tmp_path, SETTINGS), SETTINGS, [0, 1]).steps) == [10, 10]
+    assert next(tmp_path.glob("policy-*")).stat().st_size < 290_000
+
+
+def test_the_seed_alone_decides_the_policy(tmp_path):
+    for name, seed, threads in (("a", 1, 1), ("b", 1, 2), ("c", 2, 1)):
+        train(tmp_path / name, seed=seed, threads=threads)
+    a, b, c = (read_manifest(tmp_path / name).sha256 for name in "abc")
+    assert a == b != c
+
+
+def test_no_two_seeds_or_resumes_share_an_episode(tmp_path, monkeypatch):
+    seeds, reset = [], TrainingEnv.reset
+    monkeypatch.setattr(TrainingEnv, "reset", lambda env: seeds.extend(env._seeds) or reset(env))
+    train(tmp_path / "a")
+    train(tmp_path / "a", changes={"steps": 128}, resume=True)
+    train(tmp_path / "b", seed=1)
+    assert len(set(seeds)) == 12
+    assert min(seeds) >= TRAINING_SEEDS
+
+
+def test_the_curve_goes_on_after_a_resume_in_the_summary_the_csv_and_tensorboard(tmp_path):
+    train(tmp_path)
+    curve = train(tmp_path, changes={"steps": 128}, resume=True).curve
+    assert [row[0] for row in curve] == [64, 128]
+    rows = list(csv.reader((tmp_path / "curve.csv").read_text().splitlines()))
+    assert [tuple(map(float, row)) for row in rows[1:]] == curve
+    log = EventAccumulator(str(tmp_path / "tensorboard" / "run-1")).Reload()
+    logged = [event.value for event in log.Scalars("rollout/ep_rew_mean")]
+    assert logged == pytest.approx([row[1] for row in curve])
+
+
+def test_with_a_time_limit_the_learning_rate_follows_the_clock(tmp_path, monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr(training.time, "perf_counter", lambda: now[0])
+    monkeypatch.setattr(training, "_REPORT_STEPS", 1)
+    monkeypatch.setattr(TrainingEnv, "recent_scores", lambda _: now.insert(0, now[0] + 1))
+    train(tmp_path, changes={"steps": 10**9, "learning_rate": 0.004}, max_seconds=4)
+    log = EventAccumulator(str(tmp_path / "tensorboard" / "run-1")).Reload()
+    rates = [event.value for event in log.Scalars("train/learning_rate")]
+    assert rates == pytest.approx([0.004, 0.003, 0.002, 0.001])
+
+
+def test_ctrl_c_saves_the_agent_and_restores_the_process(tmp_path, monkeypatch):
+    handler = signal.getsignal(signal.SIGINT)
+    monkeypatch.setattr(training, "_REPORT_STEPS", 1)
+    at_step(monkeypatch, 20, lambda: signal.raise_signal(signal.SIGINT))
+    with training.torch_threads(3):
+        with pytest.raises(training.Interrupted):
+            train(tmp_path, changes={"steps": 10**6})
+        assert (torch.get_num_threads(), signal.getsignal(signal.SIGINT)) == (3, handler)
+    assert read_manifest(tmp_path).steps == 128
+
+
+def test_a_crash_while_overwriting_keeps_the_old_agent_and_can_be_resumed(tmp_path, monkeypatch):
+    train(tmp_path)
+    old = read_manifest(tmp_path)
+    monkeypatch.setattr(training, "CHECKPOINT_SECONDS", -1)
+    monkeypatch.setattr(training, "_REPORT_STEPS", 1)
+    at_step(monkeypatch, 40, lambda: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        train(tmp_path, changes={"steps": 256}, seed=5, overwrite=True)
+    assert read_manifest(tmp_path) == old
+    assert read_manifest(tmp_path / "unfinished").steps == 128
+    train(tmp_path, changes={"steps": 256}, seed=5, resume=True)
+    assert (read_manifest(tmp_path).seed, read_manifest(tmp_path).steps) == (5, 256)
+    assert len(list(tmp_path.rglob("*.safetensors"))) == 2
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({}, "already holds results"),
+        ({"resume": True, "overwrite": True}, "not both"),
+        ({"resume": True, "seed": 1}, "another 'seed'"),
+        ({"resume": True, "changes": {"layers": [8]}}, "another 'layers'"),
+        ({"resume": True, "settings": load_settings(SETTINGS, dt=0.2)}, "another 'dt'"),
+        ({"overwrite": True, "seed": -1}, "seed = -1"),
+        ({"overwrite": True, "changes": {"steps": 10**9, "rollout_steps": 10**7}}, "the limit"),
+    ],
+)
+def test_a_refused_run_changes_nothing(tmp_path, options, cause):
+    train(tmp_path)
+    before = {path: path.read_bytes() for path in tmp_path.rglob("*.*")}
+    with pytest.raises(InputError, match=cause):
+        train(tmp_path, **options)
+    assert {path: path.read_bytes() for path in tmp_path.rglob("*.*")} == before
+
+
+def test_two_runs_cannot_share_a_folder(tmp_path):
+    with RunFolder(tmp_path, False, False).locked(), pytest.raises(InputError, match="Another run"):
+        train(tmp_path, overwrite=True)
