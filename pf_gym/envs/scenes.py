@@ -6,7 +6,6 @@ import numpy as np
 
 from pf_gym.envs.settings import Settings
 from pf_gym.envs.simulation import Simulation
-from pf_gym.jit import Floats
 from pf_gym.render.scene import Layout, Moment, Scene
 from pf_gym.robot.sensors.gnss import Gnss
 from pf_gym.robot.sensors.gnss_errors import MULTIPATH, OUTAGE
@@ -69,17 +68,28 @@ def moment_of(simulation: Simulation, arrays: Snapshot, row: int) -> Moment:
 def scene_of(simulation: Simulation, row: int, layout: Layout) -> Scene:
     """One row as it is now, on its `layout_of`."""
     referee, settings = simulation.referee, simulation.settings
-    succeeded = bool(referee.terminated[row] and referee.succeeded[row])
-    ended = "Success" if succeeded else "Failure"
     return Scene(
         **vars(moment_of(simulation, snapshot(simulation), row)),
         belief=simulation.onboard.belief(row),
         layout=layout,
         scale=settings.scale,
         title=settings.name,
-        outcome=ended if referee.terminated[row] else "Out of time" * bool(referee.truncated[row]),
-        succeeded=succeeded,
+        subtitle="" if settings.task else settings.description,
+        outcome=outcome_of(simulation, row),
+        succeeded=bool(referee.terminated[row] and referee.succeeded[row]),
     )
+
+
+def outcome_of(simulation: Simulation, row: int) -> str:
+    """How this row's episode ended, in words. It is empty until then."""
+    referee, task = simulation.referee, simulation.onboard.task
+    if not referee.terminated[row]:
+        return "Out of time" if referee.truncated[row] else ""
+    if referee.succeeded[row]:
+        return "Success"
+    if isinstance(task, Docking):
+        return "Wrong door or crash" if task.arenas.doors.size else "Crash"
+    return "Off the route" if isinstance(task, Following) else "Failure"
 
 
 def _route_layout(task: Following, row: int, settings: Settings) -> Layout:
@@ -103,7 +113,7 @@ def _route_layout(task: Following, row: int, settings: Settings) -> Layout:
 def _docking_layout(task: Docking, row: int, settings: Settings) -> Layout:
     assert settings.docking
     arenas, origin = task.arenas, task.origin
-    light: Floats | None = arenas.lights[row, :2] + origin if settings.docking.lights else None
+    light = arenas.lights[row, :2] + origin if settings.docking.lights else None
     return Layout(
         bounds=np.array(settings.docking.map),
         walls=arenas.walls[row] + np.tile(origin, 2),

@@ -4,6 +4,7 @@ from collections import deque
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from pf_gym import limits
 from pf_gym.envs.scenes import Snapshot, layout_of, moment_of, scene_of, snapshot
 from pf_gym.envs.simulation import Simulation
 from pf_gym.errors import unknown
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from pf_gym.render.window import Window
 
 RENDER_MODES = ["human", "rgb_array"]
+_MOST_FRAMES = 256  # of 1.8 MB each
 _MOMENTS_KEPT = 2**17  # over all environments: in a larger batch, undrawn trails are shorter
 
 
@@ -51,6 +53,7 @@ class Screens:
         if self._mode != "rgb_array":
             return None
         self._simulation.require_reset("render")
+        limits.check("Environments to render", len(self._simulation.all_rows), _MOST_FRAMES)
         frames = tuple(self._draw(row, words) for row in self._simulation.all_rows.tolist())
         self._waiting.clear()
         return frames

@@ -63,12 +63,16 @@ def _draw_fixes(view: View, rows: Records, alpha: int) -> None:
 
 
 def _draw_cells(view: View, vectors: Floats, everywhere: bool) -> None:
-    margin = 24 / view.zoom
+    margin = 30 / view.zoom
     low = view.low if everywhere else vectors.min(axis=0) - margin
     high = view.high if everywhere else vectors.max(axis=0) + margin
-    if len(vectors) <= _MOST_CELLS:
-        cells = voronoi_polygons(vectors, [*low, *high])
-        view.lines(Style.CELL, [np.vstack([cell, cell[0]]) for cell in cells if len(cell)])
+    if len(vectors) > _MOST_CELLS:
+        return
+    cells = voronoi_polygons(vectors, [*low, *high])
+    sides = np.stack([np.vstack(cells), np.vstack([np.roll(cell, 1, 0) for cell in cells])], axis=1)
+    middles, pixel = sides.mean(axis=1), 1 / view.zoom
+    inner = ((middles > low + pixel) & (middles < high - pixel)).all(axis=1)
+    view.lines(Style.CELL, sides[inner])
 
 
 def _draw_particles(view: View, belief: Belief, radius: float) -> None:
@@ -88,8 +92,8 @@ def _draw_codebook(view: View, scene: Scene, radius: float) -> None:
 
 
 def _draw_poses(view: View, scene: Scene, size: float) -> None:
-    if scene.truth is not None:
-        view.pose(Style.ROBOT, scene.truth, 8 * size)
-    view.pose(Style.MEAN, scene.belief.mean, 6 * size)
+    view.pose(Style.MEAN, scene.belief.mean, 7 * size)
     if scene.estimate is not None and Style.ESTIMATE in view.used:
-        view.pose(Style.ESTIMATE, scene.estimate, 7 * size)
+        view.pose(Style.ESTIMATE, scene.estimate, 9 * size)
+    if scene.truth is not None:
+        view.pose(Style.ROBOT, scene.truth, 7.5 * size)

@@ -52,10 +52,12 @@ def _draw_corridor(view: View, pieces: list[Floats]) -> None:
             pen.line(view.surface, Style.CORRIDOR.colour, edge, 2)
         view.used.add(Style.CORRIDOR)
     for right, left in pieces:
-        inset = 0.7 * (left - right) / np.linalg.norm(left - right, axis=1)[:, None].clip(1)
-        right, left = (right + inset).round(), (left - inset).round()
-        for quad in np.stack([right[:-1], right[1:], left[1:], left[:-1]], axis=1).tolist():
+        across = (left - right) / np.linalg.norm(left - right, axis=1)[:, None].clip(1)
+        floor = np.array([right + 2 * across, left - 2 * across]).round()
+        for quad in np.stack([*floor[:, :-1], *floor[::-1, 1:]], axis=1).tolist():
             pygame.draw.polygon(view.surface, PAPER, quad)
+        for rim in (right + 1.5 * across, left - 1.5 * across):
+            pen.line(view.surface, PAPER, rim, 2)
 
 
 def _draw_landmarks(view: View, layout: Layout) -> None:

@@ -19,10 +19,12 @@ _AMBER = (166, 110, 0)
 
 
 def draw_header(surface: Surface, scene: Scene, history: History) -> None:
-    middle, right = surface.get_height() / 2, surface.get_width()
-    pen.write(surface, pen.lettering(scene.title, 18, bold=True), midleft=(0, middle))
+    middle, right = surface.get_height() // 2, surface.get_width()
+    titles, height = surface.subsurface(0, 0, 2 * right // 3, 2 * middle), 18 * bool(scene.subtitle)
+    pen.write(titles, pen.lettering(scene.title, 18, bold=True), midleft=(0, middle - height / 2))
+    pen.write(titles, pen.lettering(scene.subtitle, 13, GREY), midleft=(0, middle + 12))
     pen.write(surface, pen.lettering(f"{scene.time:,.1f} s", 16, GREY), midright=(right, middle))
-    right -= 100
+    right -= 90
     for words, colour in _news(scene, history):
         label = pen.lettering(words, 13, PAPER, bold=True)
         badge = label.get_rect(midright=(right - 10, middle)).inflate(20, 8)

@@ -16,9 +16,9 @@ from pf_gym.render.styles import GREY, PAPER, Style
 from pf_gym.render.view import View
 
 SIZE = 960, 640
-_HEADER, _LEGEND = Rect(16, 0, 928, 44), Rect(16, 556, 928, 62)
-_MAP, _OVERVIEW = Rect(16, 44, 624, 504), Rect(512, 52, 120, 120)
-_INSET, _CHARTS = Rect(652, 44, 292, 292), Rect(652, 340, 292, 208)
+_HEADER, _LEGEND = Rect(16, 0, 928, 56), Rect(16, 558, 928, 60)
+_MAP, _OVERVIEW = Rect(16, 56, 624, 496), Rect(512, 64, 120, 120)
+_INSET, _CHARTS = Rect(652, 56, 292, 292), Rect(652, 352, 292, 200)
 _CAPTION = 16, 628
 
 

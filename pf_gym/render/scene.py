@@ -65,6 +65,7 @@ class Scene(Moment):
     layout: Layout = field(default_factory=Layout)  # read at the start of an episode
     scale: float = 1.0  # a length that matters to the task: it sets the zoom and the short edges
     title: str = ""
+    subtitle: str = ""
     outcome: str = ""  # how the episode ended, if it has
     succeeded: bool = False
     caption: str = ""  # a line at the foot

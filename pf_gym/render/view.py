@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pygame import Surface
+from pygame import Surface, draw
 
 from pf_gym.jit import Bools, Floats
 from pf_gym.render import pen
@@ -43,10 +43,10 @@ class View:
             pen.line(self.surface, style.colour, self.pixels(points[first : last + 1]), width)
             self.used.add(style)
 
-    def lines(self, style: Style, paths: list[Floats] | Floats) -> None:
-        """Many thin lines, near enough to need no culling."""
-        for path in paths:
-            pen.line(self.surface, style.colour, self.pixels(path))
+    def lines(self, style: Style, ends: Floats) -> None:
+        """Many thin, straight lines (L, 2, 2)."""
+        for start, end in self.pixels(ends).tolist():
+            draw.aaline(self.surface, style.colour, start, end)
             self.used.add(style)
 
     def area(self, style: Style, corners: Floats, opacity: float, rim: int = 1) -> None:

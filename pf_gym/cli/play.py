@@ -1,0 +1,54 @@
+"""`pf-gym play`: watch an agent, or drive."""
+
+from contextlib import closing
+from itertools import count, islice
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pf_gym.cli import options
+from pf_gym.errors import InputError
+
+
+def command(
+    env: options.Env,
+    agent: Annotated[
+        str | None, typer.Option(help="A name such as pid-mmse, or a path. Without it, you drive.")
+    ] = None,
+    video: Annotated[
+        Path | None, typer.Option(help="Write this .gif or .mp4 file, and open no window.")
+    ] = None,
+    seed: options.Seed = 0,
+    episodes: Annotated[
+        int | None,
+        typer.Option(min=1, max=1_000_000, help="By default, 1 in a video and no end in a window."),
+    ] = None,
+    speed: Annotated[
+        int | None,
+        typer.Option(min=1, max=10_000, help="Times real time. By default, 1 but in long videos."),
+    ] = None,
+    route: options.Route = None,
+    changes: options.Set = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Watch an agent in a window or a video, or drive with the arrow keys."""
+    from pf_gym.agents.loading import load_agent
+    from pf_gym.files.output import refuse_to_overwrite
+    from pf_gym.render.video import check_video_path, write_video
+    from pf_gym.render.window import Window
+    from pf_gym.study.playing import Player, film, watch
+
+    settings = options.settings(env, changes, route)
+    if video:
+        check_video_path(video)
+        refuse_to_overwrite(video, overwrite)
+        if agent is None:
+            raise InputError("A video needs a driver. Add one, such as --agent pid-mmse.")
+    player = Player(settings, None if agent is None else load_agent(agent, settings))
+    if video:
+        write_video(video, film(player, islice(count(seed), episodes or 1), speed), player.fps)
+        print(f"Saved {video}")
+        return
+    with closing(Window(f"pf-gym: {player.title}")) as window:
+        watch(player, islice(count(seed), episodes), window, speed or 1)

@@ -1,0 +1,67 @@
+"""Draw the small looping GIF with which each environment's page opens."""
+
+import argparse
+import math
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+from pf_gym import catalogue
+from pf_gym.agents.loading import load_agent
+from pf_gym.agents.rollout import run_episodes
+from pf_gym.envs.loading import load_settings
+from pf_gym.render.video import Frame, write_video
+from pf_gym.study.playing import Player, film
+
+FOLDER = Path(__file__).parents[1] / "docs" / "images" / "envs"
+MOST_BYTES = 700_000
+FRAMES = 90  # to try first
+SIZE, COLOURS = (720, 480), 56
+ROUTE_SPEED, SEEDS = 3, 16
+
+
+def draw(name: str, agent_name: str, first_seed: int, path: Path) -> str:
+    """Film the first successful episode, if there is one, in as many frames as fit."""
+    settings = load_settings(name)
+    agent = load_agent(agent_name, settings)
+    episodes = run_episodes(agent, settings, range(first_seed, first_seed + SEEDS))
+    chosen = episodes.successes.argmax()
+    seed, steps = episodes.seeds.item(chosen), episodes.steps.item(chosen)
+    player = Player(settings, agent, report=lambda line: None)
+    # A route is much the same all along, so its beginning will do. Docking is shown to the end.
+    speed, count = (
+        (ROUTE_SPEED, FRAMES) if settings.following else (math.ceil(steps / FRAMES), None)
+    )
+    while True:
+        frames = islice(film(player, [seed], speed), count)
+        write_video(path, map(shrink, frames), player.fps, COLOURS)
+        size = path.stat().st_size
+        if size < MOST_BYTES:
+            return f"{path}: seed {seed}, speed ×{speed}, {size / 1000:.0f} kB"
+        if count:
+            count = math.floor(0.97 * count * MOST_BYTES / size)
+        else:
+            speed = math.ceil(speed * size / MOST_BYTES)
+
+
+def shrink(frame: Frame) -> Frame:
+    return np.asarray(Image.fromarray(frame).resize(SIZE, Image.Resampling.BOX))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", default=catalogue.ENVIRONMENTS, help="by default, all")
+    parser.add_argument("--agent", default="pid-belief", help="who drives")
+    parser.add_argument("--seed", type=int, default=0, help="the first seed to try")
+    parser.add_argument("--out", type=Path, default=FOLDER, help="the folder to write to")
+    arguments = parser.parse_args()
+    for name in arguments.names:
+        print(
+            draw(name, arguments.agent, arguments.seed, arguments.out / f"{name}.gif"), flush=True
+        )
+
+
+if __name__ == "__main__":
+    main()
