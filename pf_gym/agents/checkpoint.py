@@ -37,7 +37,7 @@ def restore_learner(model: BaseAlgorithm, saved: Tensors, folder: Path) -> None:
 
 def _adam_state(name: str, optimiser: torch.optim.Adam) -> dict[str, Tensor]:
     """Adam makes its state at its first step. Here it is made early, to have something to fill."""
-    state = {}
+    state: dict[str, Tensor] = {}
     for index, weights in enumerate(optimiser.param_groups[0]["params"]):
         own = optimiser.state[weights]
         if not own:

@@ -49,7 +49,9 @@ class Policy(Agent):
             return
         if self.network.features_extractor_class is not SetEncoder:
             _require_same(self._shapes, shapes, self.name, place)
-        _require_same(*map(observation_layout, (self._shapes, shapes)), self.name, place)
+        _require_same(
+            observation_layout(self._shapes), observation_layout(shapes), self.name, place
+        )
         self._shapes = shapes
         self.network.observation_space = spaces.Dict(
             {key: spaces.Box(-1, 1, shape) for key, shape in shapes.items()}

@@ -96,7 +96,7 @@ class _Run:
         model.set_logger(Logger(None, [TensorBoardLog(self._folder.log_folder())]))
         began = saved = time.perf_counter()
         with progress_bar(progress) as bar:
-            task = bar.add_task("", total=1, completed=self._share_done(0))
+            task = bar.add_task("", total=1)
             while (done := self._share_done(time.perf_counter() - began)) < 1:
                 if interrupt.is_set():
                     break
