@@ -69,6 +69,9 @@ class GainsFile(Config):
             raise InputError(f"{path}: {error}") from None
         return file.model_copy(update={"environments": checked})
 
+    def with_gains(self, environment: str, gains: Gains) -> "GainsFile":
+        return self.model_copy(update={"environments": self.environments | {environment: gains}})
+
     def write(self, path: Path) -> None:
         values = self.model_dump(exclude_none=True)
         environments = values.pop("environments")

@@ -7,7 +7,8 @@ from typing import Any, get_args
 
 import optuna
 
-from pf_gym.agents.baselines import BASELINES, gain_tables, make_baseline
+from pf_gym import catalogue
+from pf_gym.agents.baselines import BASELINES, GainsFile, gain_tables, make_baseline
 from pf_gym.agents.gains import Gains, Search, Tuning
 from pf_gym.agents.rollout import TUNING_SEEDS, run_episodes
 from pf_gym.config import Config, merged
@@ -15,7 +16,7 @@ from pf_gym.envs.loading import load_settings
 from pf_gym.envs.settings import Settings
 from pf_gym.robot.estimators import Estimate
 
-_FINALISTS = 6
+_FINALISTS = 5
 _FINAL_EPISODES = 4  # times a trial's
 
 
@@ -24,6 +25,13 @@ class Budget:
     trials: int
     episodes: int
     seed: int = 0
+
+
+def shipped_starts(name: str, settings: Settings) -> list[Gains]:
+    """The shipped gains of this baseline and of `pid-mmse`, as places to start from."""
+    files = (catalogue.AGENTS_FOLDER / f"{agent}.toml" for agent in (name, "pid-mmse"))
+    found = (GainsFile.read(path).environments.get(settings.name) for path in files)
+    return [gains for gains in found if gains]
 
 
 def tune(
@@ -37,8 +45,8 @@ def tune(
 ) -> Gains:
     """The best gains found. The defaults, and then each of `starts`, are the first trials.
 
-    All trials run the same episodes. The best few then run fresh ones, which choose the winner,
-    so that luck on the first set does not.
+    All trials run the same episodes. The best few and those first ones then run fresh episodes,
+    which choose the winner, so that luck on the first set does not.
     """
     tables = gain_tables(name, settings)
     baseline = BASELINES[name]
@@ -59,6 +67,7 @@ def tune(
     space = _space(tables)
     for start in (Gains(), *starts):
         study.enqueue_trial(_values(start, tables, space), skip_if_exists=True)
+    given = len(study.trials)
     for _ in range(budget.trials):
         trial = study.ask(space)
         study.tell(trial, mean_return(trial.params, TUNING_SEEDS, budget.episodes))
@@ -66,7 +75,8 @@ def tune(
             on_trial(study.best_value)
 
     done = [trial for trial in study.trials if trial.value is not None]
-    finalists = sorted(done, key=lambda trial: trial.values, reverse=True)[:_FINALISTS]
+    finalists = sorted(done[given:], key=lambda trial: trial.values, reverse=True)[:_FINALISTS]
+    finalists += done[:given]
     first, count = TUNING_SEEDS + budget.episodes, _FINAL_EPISODES * budget.episodes
     scores = [mean_return(trial.params, first, count) for trial in finalists]
     record = Tuning(

@@ -1,0 +1,21 @@
+"""`pf-gym list`."""
+
+from pf_gym import catalogue
+
+
+def command() -> None:
+    """List the environments and the agents."""
+    from pf_gym.agents.baselines import BASELINES, suits
+    from pf_gym.envs.loading import load_settings
+
+    environments = [load_settings(name) for name in catalogue.ENVIRONMENTS]
+    print(f"Environments (the id of Urban is {catalogue.env_id('Urban')})")
+    for settings in environments:
+        print(f"  {settings.name:14}{settings.description}")
+    print("\nAgents")
+    for name, baseline in BASELINES.items():
+        left_out = ", ".join(s.name for s in environments if not suits(name, s))
+        print(
+            f"  {name:14}{baseline.summary}" + (f"\n{'':16}not on {left_out}" if left_out else "")
+        )
+    print(f"  {'ppo':14}the trained policy of each environment")
