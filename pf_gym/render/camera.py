@@ -11,7 +11,7 @@ _MARGIN = 1.0  # round all that the map must show
 _WIDEST = 48.0  # a map that would be wider than this follows the robot,
 _FOLLOWING = 26.0  # and is then this wide
 _SLACK = 0.15  # of the map's height: how far from its middle the robot may go before it pans
-_NEARBY = 1.5  # the inset shows the weight vectors this near to the robot's own
+_NEARBY = 1.0  # the inset shows the weight vectors this near to the robot's own
 _NARROWEST = 0.4
 _EASE = 0.25  # the share of the way to its new width that the inset goes in a frame
 

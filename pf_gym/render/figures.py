@@ -63,6 +63,7 @@ def _draw_fixes(view: View, rows: Records, alpha: int) -> None:
 
 
 def _draw_cells(view: View, vectors: Floats, everywhere: bool) -> None:
+    """The borders between cells: all that are in sight, or only those close to the belief."""
     margin = 30 / view.zoom
     low = view.low if everywhere else vectors.min(axis=0) - margin
     high = view.high if everywhere else vectors.max(axis=0) + margin
@@ -72,7 +73,8 @@ def _draw_cells(view: View, vectors: Floats, everywhere: bool) -> None:
     sides = np.stack([np.vstack(cells), np.vstack([np.roll(cell, 1, 0) for cell in cells])], axis=1)
     middles, pixel = sides.mean(axis=1), 1 / view.zoom
     inner = ((middles > low + pixel) & (middles < high - pixel)).all(axis=1)
-    view.lines(Style.CELL, sides[inner])
+    near = np.linalg.norm(middles[:, None] - vectors, axis=2).min(axis=1) < margin
+    view.lines(Style.CELL, sides[inner & (near | everywhere)])
 
 
 def _draw_particles(view: View, belief: Belief, radius: float) -> None:

@@ -65,7 +65,7 @@ def _draw_landmarks(view: View, layout: Layout) -> None:
         view.area(Style.LIGHT, circle(layout.light, layout.light_radius), 0.25, 2)
     for beacon in layout.beacons if layout.beacon_reach else ():
         reach = view.pixels(circle(beacon, layout.beacon_reach))
-        pen.area(view.surface, Style.BEACON.colour, reach, 0.07)
+        pen.area(view.surface, Style.BEACON.colour, reach, 0.045)
     for x, y in layout.doors:
         low, high = (y - 1, y + 1) if layout.bounds is None else layout.bounds[1::2]
         view.area(

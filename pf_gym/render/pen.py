@@ -36,7 +36,7 @@ def line(surface: Surface, colour: Colour, points: ArrayLike, width: int = 1) ->
         return
     if width > 2:
         pygame.draw.lines(surface, colour, False, path.tolist(), width - 1)
-    for shift in CIRCLE[12::24] * (width - 1) / 2 if width > 1 else [0]:
+    for shift in CIRCLE[12::24][: 4 if width > 1 else 1] * (width - 1) / 2:
         pygame.draw.aalines(surface, colour, False, (path + shift).tolist())
 
 

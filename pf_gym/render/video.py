@@ -3,8 +3,10 @@
 import subprocess
 import tempfile
 from collections.abc import Iterable
+from contextlib import closing
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,16 +44,17 @@ def write_video(path: Path, frames: Iterable[Frame], fps: float, colours: int = 
             _ffmpeg("-i", film, "-i", palette, "-lavfi", use, draft.absolute())
 
 
-def _encode(path: Path, frames: Iterable[Frame], fps: float, options: dict[str, object]) -> None:
+def _encode(path: Path, frames: Iterable[Frame], fps: float, options: dict[str, Any]) -> None:
     import imageio.v2 as imageio
 
     rest = iter(frames)
     if (first := next(rest, None)) is None:
         raise InputError("There is nothing to show: a video needs at least one frame.")
     path.touch()  # a folder that cannot be written fails here, in one line
-    with imageio.get_writer(
+    writer: Any = imageio.get_writer(
         path.absolute(), fps=fps, quality=None, macro_block_size=2, **options
-    ) as writer:
+    )
+    with closing(writer):  # its own `with` leaves ffmpeg running after an error
         for frame in chain([first], rest):
             writer.append_data(frame)
 

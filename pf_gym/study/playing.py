@@ -63,7 +63,7 @@ class Player:
         if self.agent:
             actions, self._state = self.agent.predict(simulation.observations, self._state)
         else:
-            actions = sum((_DRIVING[key] for key in keys), np.zeros((1, 2)))
+            actions = np.sum([(0, 0), *(_DRIVING[key] for key in keys)], axis=0, keepdims=True)
         simulation.step(simulation.all_rows, actions)
         self._screens.update()
         self._return += simulation.referee.rewards.item()

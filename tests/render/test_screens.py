@@ -1,0 +1,131 @@
+import copy
+import os
+import pickle
+import subprocess
+import sys
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from pf_gym import CustomTask, InputError, catalogue
+from pf_gym.envs.scenes import layout_of, scene_of
+
+FORWARD = np.array([0.5, 0.2], np.float32)
+CHARTS = np.s_[352:552, 652:]
+
+
+def started(name="Urban", mode="rgb_array", seed=3, **overrides):
+    env = gym.make(catalogue.env_id(name), render_mode=mode, **overrides).unwrapped
+    env.reset(seed=seed)
+    return env
+
+
+def drive(env, steps, render=False):
+    for _ in range(steps):
+        env.step(FORWARD)
+        if render:
+            env.render()
+    return env.render()
+
+
+@pytest.mark.parametrize("name", catalogue.ENVIRONMENTS)
+def test_every_environment_draws_and_a_reset_wipes_the_trails(name):
+    env = started(name)
+    first, later = env.render(), drive(env, 5)
+    assert first.shape == (640, 960, 3)
+    assert not np.array_equal(first, later)
+    assert np.array_equal(env.render(), later)
+    env.reset(seed=3)
+    assert np.array_equal(env.render(), first)
+
+
+def test_undrawn_steps_are_in_the_history():
+    often, once = drive(started(), 12, render=True), drive(started(), 12)
+    assert np.array_equal(often[CHARTS], once[CHARTS])
+
+
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+def test_a_copy_made_after_rendering_draws_the_same_future(clone):
+    env = started()
+    drive(env, 3)
+    twin = clone(env)
+    assert np.array_equal(drive(twin, 3), drive(env, 3))
+
+
+def test_each_of_a_batch_is_drawn_as_it_would_be_alone():
+    envs = gym.make_vec(catalogue.env_id("Urban"), 2, render_mode="rgb_array")
+    envs.reset(seed=2)
+    for _ in range(4):
+        envs.step(np.tile(FORWARD, (2, 1)))
+    assert np.array_equal(envs.render()[1], drive(started(seed=3), 4))
+
+
+def test_closing_one_window_or_all_of_pygame_leaves_the_others_drawing(monkeypatch):
+    monkeypatch.setenv("SDL_VIDEODRIVER", "dummy")
+    first, second, third = started(mode="human"), started(mode="human"), started()
+    first.close()
+    assert drive(second, 1) is None
+    assert pickle.loads(pickle.dumps(second)).render_mode == "human"
+    second.close()
+    sys.modules["pygame"].quit()
+    assert np.array_equal(drive(third, 7), drive(started(), 7))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems always have a display")
+def test_a_window_with_no_display_is_refused_in_one_line(monkeypatch):
+    for name in ("DISPLAY", "WAYLAND_DISPLAY", "SDL_VIDEODRIVER"):
+        monkeypatch.delenv(name, raising=False)
+    with pytest.raises(InputError, match=r"^There is no display.*rgb_array.*$"):
+        started(mode="human")
+
+
+def test_pygame_loads_silently_at_the_first_frame_and_needs_no_display():
+    script = """
+import sys, gymnasium
+env = gymnasium.make("pf_gym:pf_gym/Route-v0", render_mode="rgb_array").unwrapped
+env.reset(seed=0)
+env.step([1, 0])
+print("pygame" in sys.modules, env.render().shape)
+"""
+    bare = {k: v for k, v in os.environ.items() if not ("DISPLAY" in k or k[:3] in ("SDL", "PYG"))}
+    result = subprocess.run(
+        [sys.executable, "-c", script], env=bare, capture_output=True, text=True
+    )
+    assert (result.stdout, result.stderr) == ("False (640, 960, 3)\n", "")
+
+
+def test_a_users_own_task_is_drawn():
+    class Anywhere(CustomTask):
+        def draw(self, rng):
+            return [0], [0, 0, 0]
+
+        def view(self, layouts, poses):
+            return poses
+
+        def score(self, layouts, poses):
+            return (np.zeros(len(poses)),) * 3
+
+    env = started(task=Anywhere())
+    assert not np.array_equal(env.render(), drive(env, 3))
+
+
+def test_a_routes_layout_and_fixes_are_in_the_users_frame():
+    start, end = np.array([388096.0, 3948996.0]), np.array([388106.0, 3948996.0])
+    env = started("Route", route=np.array([start, end]), following={"half_width": 2.0})
+    layout = layout_of(env.simulation)
+    np.testing.assert_allclose(layout.route[[0, -1]] - start, [(0, 0), (10, 0)], atol=1e-4)
+    np.testing.assert_allclose(layout.corridor[:, 0] - start, [(0, -2), (0, 2)], atol=1e-4)
+    drive(env, 2)
+    assert np.linalg.norm(scene_of(env.simulation, 0, layout).fix - start) < 2
+
+
+def test_a_closed_route_is_laid_out_once_however_many_laps():
+    route = layout_of(started("Circle", following={"laps": 3, "circle_radius": 2}).simulation).route
+    assert np.linalg.norm(np.diff(route, axis=0), axis=1).sum() == pytest.approx(4 * np.pi, 0.01)
+
+
+def test_a_docking_layout_is_in_the_users_frame():
+    layout = layout_of(started("LightDark", docking={"dock": [1, 0.5, 1, 0.5]}).simulation)
+    np.testing.assert_allclose(layout.dock, (1, 0.5))
+    assert layout.walls[-2, 3] < 0.5 < layout.walls[-1, 1]
