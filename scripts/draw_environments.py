@@ -16,7 +16,7 @@ from pf_gym.render.video import Frame, write_video
 from pf_gym.study.playing import Player, film
 
 FOLDER = Path(__file__).parents[1] / "docs" / "images" / "envs"
-MOST_BYTES = 700_000
+MOST_BYTES = 690_000
 FRAMES = 90  # to try first
 SIZE, COLOURS = (720, 480), 96
 ROUTE_SPEED, SEEDS = 3, 16
