@@ -61,7 +61,7 @@ def save_figure(trace: Trace, gnss: GnssSettings, path: Path) -> None:
         axes[name].set_title(f"The {name} (grey: no fix)", loc="left")
         axes["sizes"].semilogx(np.nanquantile(sizes(errors), shares), shares, colour, label=name)
         _draw_memory(axes["memory"], errors, lags_for(count), trace.period, name, colour)
-    axes["sizes"].set(xlabel="error (m)", ylabel="share of fixes with a smaller error")
+    axes["sizes"].set(xlabel="error (m)", ylabel="share of fixes under it")
     axes["memory"].set(xlabel="lag (s)", ylabel="autocorrelation")
     axes["memory"].set_xscale("symlog", linthresh=trace.period)
     axes["memory"].set_xlim(left=0)

@@ -1,4 +1,4 @@
-"""What a simulated GNSS receiver gets wrong: noise, drift, multipath and outages, or a recording."""
+"""What a simulated GNSS receiver gets wrong: noise, drift, multipath and outages, or a trace."""
 
 import math
 from typing import Any

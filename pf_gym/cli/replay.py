@@ -1,0 +1,49 @@
+"""`pf-gym replay`: run the filter on a recorded log."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pf_gym.cli import options
+from pf_gym.errors import InputError
+
+
+def command(
+    file: Annotated[
+        Path, typer.Argument(metavar="LOG", help="A table of t, v, omega, and fixes or ranges.")
+    ],
+    out: Annotated[Path, typer.Option(help="The folder for the results.")],
+    config: Annotated[Path | None, typer.Option(help="A TOML file of filter settings.")] = None,
+    columns: Annotated[
+        str | None, typer.Option(help='Columns by name or number, like "t=stamp[ms],v=speed".')
+    ] = None,
+    video: Annotated[bool, typer.Option("--video", help="Also write replay.mp4.")] = False,
+    seed: Annotated[int, typer.Option(min=0, max=999_999_999, help="The filter's seed.")] = 0,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Run the particle filter and mCRL on a recorded log."""
+    from pf_gym.field import replay_report as report
+    from pf_gym.field.log_extent import check_log
+    from pf_gym.field.replay import Replay
+    from pf_gym.field.replay_settings import replay_settings
+    from pf_gym.files.logs import read_log
+    from pf_gym.files.output import refuse_to_overwrite
+
+    if out.is_file():
+        raise InputError(f"{out} is a file. Give --out a folder.")
+    refuse_to_overwrite(out, overwrite)
+    log = read_log(file, columns=columns)
+    check_log(log, str(file))
+    settings = replay_settings(log, config)
+    replay = Replay(log, settings, seed)
+    estimates = replay.run()
+    report.write_estimates(log, estimates, out / "estimates.csv")
+    report.write_settings(log, settings, out / "settings.toml")
+    report.save_plot(log, estimates, file.name, out / "replay.png")
+    print(report.summary(log, settings, estimates))
+    if video:
+        from pf_gym.field.replay_video import save_video
+
+        save_video(log, replay, estimates, file.name, out / "replay.mp4")
+    print(f"\nSaved the results in {out}")

@@ -1,0 +1,75 @@
+"""Readings as a user gives them, by name and in their own frame, and as the sensors hold them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pf_gym.envs.onboard import Onboard
+from pf_gym.errors import InputError, unknown
+from pf_gym.files.geodesy import Origin, off_the_globe, to_metres
+from pf_gym.jit import Floats
+
+_LARGEST = 1e8  # m
+
+
+class Inputs:
+    """The readings of one robot's sensors."""
+
+    def __init__(self, onboard: Onboard, origin: Origin | None = None) -> None:
+        self._origin, local = origin, onboard.task.origin
+        self._slots: dict[str, tuple[Floats, Any]] = {}  # a view of a sensor's row, and its shift
+        for sensor in onboard.sensors:
+            row = sensor.readings[0]
+            if sensor.name == "gnss":
+                self._slots |= {"fix": (row[:2], local), "heading": (row[2:], 0.0)}
+            else:
+                self._slots[sensor.name] = row, np.r_[0, local] if sensor.name == "ranges" else 0.0
+
+    def get(self) -> dict[str, Floats]:
+        """This step's readings, without those that are absent."""
+        slots = self._slots.items()
+        return {name: row + shift for name, (row, shift) in slots if not np.isnan(row).all()}
+
+    def set(self, readings: Mapping[str, Floats]) -> None:
+        """Give the sensors these `checked` readings, and no others."""
+        for name, (row, shift) in self._slots.items():
+            row[:] = readings.get(name, np.nan) - shift
+
+    def checked(self, readings: Mapping[str, Any]) -> dict[str, Floats]:
+        """The readings as arrays, with `lat_lon` as a fix. None and NaN are no reading."""
+        given = {name: value for name, value in readings.items() if value is not None}
+        if "lat_lon" in given:
+            if "fix" in given:
+                raise InputError("Give fix or lat_lon, not both.")
+            given["fix"] = self._in_metres(numbers("lat_lon", given.pop("lat_lon"), 2))
+        for name, value in given.items():
+            if name not in self._slots:
+                raise unknown("reading", name, self._slots)
+            given[name] = array = numbers(name, value, len(self._slots[name][0]))
+            if (np.abs(array[np.isfinite(array)]) > _LARGEST).any():
+                raise InputError(f"{name} = {array.tolist()} is past the limit of {_LARGEST:,.0f}.")
+        return given
+
+    def _in_metres(self, degrees: Floats) -> Floats:
+        if self._origin is None:
+            raise InputError("lat_lon needs a route in degrees, or Pilot(origin=(lat, lon)).")
+        if not (np.isfinite(degrees).all() and degrees.any()):  # 0, 0 is a receiver's "no fix"
+            return np.full(2, np.nan)
+        return to_metres(on_the_globe("lat_lon", degrees), self._origin)
+
+
+def numbers(name: str, value: Any, count: int) -> Floats:
+    """`value` as an array (count,)."""
+    try:
+        return np.array(value, float).reshape(count)
+    except (TypeError, ValueError, OverflowError):
+        wanted = f"{count} numbers" if count > 1 else "a number"
+        raise InputError(f"{name} must be {wanted}, not {value!r:.60}.") from None
+
+
+def on_the_globe(name: str, value: Any) -> Origin:
+    degrees = numbers(name, value, 2)
+    if np.isnan(degrees).any() or off_the_globe(degrees[None]).any():
+        raise InputError(f"{name} = {degrees.tolist()} is not a latitude and then a longitude.")
+    return float(degrees[0]), float(degrees[1])

@@ -1,0 +1,142 @@
+"""Running the environments' own filter over a recorded log."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from pf_gym.field.log_extent import places
+from pf_gym.field.replay_settings import ReplaySettings
+from pf_gym.files.logs import Log
+from pf_gym.jit import Floats
+from pf_gym.robot.drive import RobotSettings
+from pf_gym.robot.estimators import make_estimator
+from pf_gym.robot.localiser import Localiser
+from pf_gym.robot.poses import PRIOR_COLUMNS, to_poses
+from pf_gym.robot.sensors.gnss import Gnss
+from pf_gym.robot.sensors.gnss_errors import GnssSettings
+from pf_gym.robot.sensors.ranges import Ranges, RangeSettings
+from pf_gym.robot.sensors.sensor import Sensor
+
+_ROW = np.zeros(1, np.int64)
+_STRAIGHT = 0.05  # rad; a row that turns more is driven as an arc
+_KNOWN_HEADING = 0.2  # rad
+_FAIR_FIT = 0.3  # of the short-run average likelihood
+_SURE_READINGS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    """One row for each of the log's, in its frame."""
+
+    poses: Floats  # (T, 3) x, y, θ: the weighted mean
+    sigmas: Floats  # (T, 3)
+    entropy: Floats  # (T,)
+    baselines: dict[str, Floats]  # (T, 3) by name; none if the heading was never found
+
+
+class Replay:
+    """The filter on a log's odometry and readings, about a local `origin`."""
+
+    def __init__(self, log: Log, settings: ReplaySettings, seed: int = 0) -> None:
+        self.origin = np.nanmedian(places(log), axis=0)
+        self._log, self._settings = log, settings
+        self._episode = np.array([[seed, 1]], np.uint64)
+        self._feeds = _feeds(log, settings, self.origin)
+        self.localiser = Localiser(
+            1,
+            particles=settings.particles,
+            codebook_size=settings.codebook_size,
+            robot=RobotSettings.model_construct(**vars(settings.robot)),
+            sensors=[sensor for sensor, _ in self._feeds],
+            settings=settings.filter,
+            resampling=settings.resampling,
+        )
+        self._baselines = [make_estimator(name, self.localiser) for name in ("ekf", "odometry")]
+        self._sure = 0  # readings in a row after which the filter was sure of its heading
+
+    def run(self) -> Estimates:
+        belief, count = self.localiser, len(self._log.t)
+        poses, variances, entropy = np.empty((3, count, 4)), np.empty((count, 3)), np.empty(count)
+        for row in self.rows():
+            poses[:, row] = belief.means[0], *(baseline.poses[0] for baseline in self._baselines)
+            variances[row], entropy[row] = belief.covariances[0].diagonal(), belief.entropy[0, 0]
+        means, ekf, odometry = to_poses(poses, self.origin)
+        baselines = {"EKF": ekf, "dead reckoning": odometry} if self._sure >= _SURE_READINGS else {}
+        return Estimates(means, np.sqrt(variances), entropy, baselines)
+
+    def rows(self) -> Iterator[int]:
+        """Start again, and give each row's index once the filter has taken it in."""
+        log, belief = self._log, self.localiser
+        first = int(np.argmax(~np.isnan(places(log)[:, 0])))
+        for row, dt in enumerate(np.diff(log.t, prepend=log.t[0]).tolist()):
+            # With no known start, all that came before the first reading says nothing.
+            if row == 0 or (row == first and not self._settings.start):
+                belief.reset(_ROW, self._episode, self._prior(row, first))
+                dt, self._sure = 0.0, 0
+            self._step(row, dt)
+            if self._sure < _SURE_READINGS:
+                self._start_baselines()
+            yield row
+
+    def _start_baselines(self) -> None:
+        """Neither can start without a heading, so they copy the filter until it has found one."""
+        status = self.localiser.cloud.status[0]
+        if self._settings.start:
+            self._sure = _SURE_READINGS
+        elif status["weighed"]:
+            known = self.localiser.covariances[0, 2, 2] < _KNOWN_HEADING**2
+            self._sure = self._sure + 1 if known and status["short_run"] > _FAIR_FIT else 0
+        for baseline in self._baselines:
+            baseline.reset(_ROW)
+
+    def _step(self, row: int, dt: float) -> None:
+        belief, moves = self.localiser, _moves(self._log.v[row], self._log.omega[row], dt)
+        belief.resample(_ROW)
+        for count, (v, omega, duration) in enumerate(moves, 1):
+            for sensor, readings in self._feeds:
+                sensor.readings[0] = readings[row] if count == len(moves) else np.nan
+            command = np.array([[v, omega]])
+            belief.predict(_ROW, command, duration)
+            for baseline in self._baselines:
+                baseline.step(_ROW, command, duration)
+        belief.weigh(_ROW, dt)
+        belief.summarise(_ROW)
+
+    def _prior(self, row: int, first: int) -> Floats:
+        """Where the robot can be at `row`, given the reading at the row `first`."""
+        log, settings = self._log, self._settings
+        if log.fixes is not None and not np.isnan(log.fixes[first, 0]):
+            reach = 2 * (settings.gnss.assumed_sigma + settings.gnss.bias_sigma)
+        else:
+            assert log.ranges is not None
+            reach = log.ranges[first, 0] + 3 * settings.ranges.assumed_sigma
+        reach += np.abs(log.v[row + 1 : first + 1]) @ np.diff(log.t[row : first + 1])
+        place, spread = (*places(log)[first], 0.0), (reach, reach, math.pi)
+        if settings.start:
+            place, spread = settings.start, (0.01, 0.01, 0.05)
+        centre = np.subtract(place, [*self.origin, 0.0])
+        return np.r_[1.0, centre, spread, 1.0].reshape(1, 1, PRIOR_COLUMNS)
+
+
+def _moves(v: float, omega: float, dt: float) -> list[tuple[float, float, float]]:
+    """An arc as steps (v, ω, duration) that each go straight and then turn."""
+    half = omega * dt / 2
+    if abs(half) < _STRAIGHT / 2:
+        return [(v, omega, dt)]
+    return [(0.0, omega, dt / 2), (v * math.sin(half) / half, omega / 2, dt)]
+
+
+def _feeds(log: Log, settings: ReplaySettings, origin: Floats) -> list[tuple[Sensor, Floats]]:
+    """Each sensor that the log needs, with its local readings (T, 3). None of them simulates."""
+    feeds: list[tuple[Sensor, Floats]] = []
+    if log.fixes is not None or log.headings is not None:
+        readings = np.full((len(log.t), 3), np.nan)
+        readings[:, :2] = np.nan if log.fixes is None else log.fixes - origin
+        readings[:, 2] = np.nan if log.headings is None else log.headings
+        feeds.append((Gnss(GnssSettings(rate=1, sigma=0, **vars(settings.gnss)), 1), readings))
+    if log.ranges is not None:
+        ranges = RangeSettings(rate=1, reach=1, sigma=0, **vars(settings.ranges))
+        feeds.append((Ranges(ranges, 1, np.empty((1, 0, 2))), log.ranges - [0, *origin]))
+    return feeds
