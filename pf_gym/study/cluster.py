@@ -18,18 +18,18 @@ class RayPool:
     """Each job takes one CPU, and travels as a value, so no file system need be shared."""
 
     def __init__(self, address: str, size: int | None) -> None:
+        _check_address(address)
         os.environ.update(_PRIVATE)
         try:
             import ray
         except ImportError:
             raise InputError("--ray needs Ray. Install pf-gym with its `ray` extra.") from None
-        _check_address(address)
         try:
             ray.init(address, logging_level=logging.ERROR, log_to_driver=False)
         except (ConnectionError, RuntimeError, ValueError) as error:
             raise InputError(
                 f"--ray {address}: {Failure.of(error).cause}. "
-                f"Join this machine to the cluster with `ray start --address {address}`."
+                "Run this on a node of the cluster, with the cluster's token."
             ) from None
         self._ray, self._size = ray, size
         self._attempt = ray.remote(num_cpus=1, max_retries=_RETRIES)(attempt)

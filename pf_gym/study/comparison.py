@@ -105,7 +105,7 @@ class Comparison:
     def save(self, out: Path) -> None:
         rows = ((name, *row) for name, own in self.results.items() for row in episode_rows(own))
         text = [f"# {escaped(self.title)}", self.table().markdown(), *map(escaped, self.notes)]
-        returns = {name: own.returns[None] for name, own in self.results.items()}
+        returns = {k: (v.returns, student_mean(v.returns)) for k, v in self.results.items()}
         with all_or_none(out) as draft:
             write_csv(draft("episodes.csv"), ("agent", *EPISODE_COLUMNS), rows)
             write_text(draft("table.md"), "\n\n".join(text) + "\n")

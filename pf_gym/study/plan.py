@@ -8,7 +8,8 @@ from pathlib import Path
 from pf_gym import catalogue, limits
 from pf_gym.agents.baselines import BASELINES, suits
 from pf_gym.agents.loading import AGENTS, load_agent
-from pf_gym.agents.recipe import load_recipe
+from pf_gym.agents.recipe import Recipe, load_recipe
+from pf_gym.config import merged
 from pf_gym.envs.loading import load_settings
 from pf_gym.envs.settings import Settings
 from pf_gym.errors import InputError, unknown
@@ -78,7 +79,7 @@ class Study:
     def _recipe_cell(self, label: str, entry: RecipeEntry) -> Cell:
         home = self._entries[label].trained_on or label
         settings = load_settings(self._settings[home], **entry.set)
-        recipe = load_recipe(entry.name, settings.name, None, **entry.changes)
+        recipe = Recipe.checked(merged(vars(load_recipe(entry.name, settings.name)), entry.changes))
         recipe = recipe.giving_way(None, self._entries[home].set | entry.set)
         particles = recipe.environments * load_settings(settings, **recipe.env).particles
         limits.check("environments × particles", particles, limits.TOTAL_PARTICLES)

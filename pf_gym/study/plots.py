@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from pf_gym.agents.rollout import Episodes
 from pf_gym.envs.settings import Settings
 from pf_gym.jit import Floats
-from pf_gym.study.intervals import bootstrap_mean
+from pf_gym.study.intervals import Interval
 from pf_gym.study.maps import draw_layout, first_layout
 from pf_gym.study.tables import printable
 
@@ -24,17 +24,16 @@ _plain_text = matplotlib.rc_context({"text.parse_math": False, "text.usetex": Fa
 
 
 @_plain_text
-def save_returns(panels: Mapping[str, Mapping[str, Floats]], path: Path) -> None:
-    """A panel for each title, with a row for each agent's returns (S, E)."""
+def save_returns(panels: Mapping[str, Mapping[str, tuple[Floats, Interval]]], path: Path) -> None:
+    """A panel for each title, with a row for each agent's returns and their mean."""
     height = 1.3 + 0.35 * max(map(len, panels.values()))
     figure, grid = _grid(len(panels), min(len(panels), 2), 7.5, height)
     random = np.random.default_rng(0)
     for axes, (title, agents) in zip(grid, panels.items(), strict=True):
-        for row, returns in enumerate(agents.values()):
+        for row, (returns, (mean, low, high)) in enumerate(agents.values()):
             dots = random.permutation(returns.ravel())[:_DOTS]
             rows = row + random.uniform(-0.3, 0.3, len(dots))
-            axes.plot(dots, rows, ".", color=_BLUE, alpha=0.4, ms=4, mew=0, label="an episode")
-            mean, low, high = bootstrap_mean(returns)
+            axes.plot(dots, rows, ".", color=_BLUE, alpha=0.45, ms=7, mew=0, label="an episode")
             axes.plot([low, high], [row, row], color="black")
             axes.plot(mean, row, "D-", color="black", ms=5, label="mean and 95% interval")
         axes.set_yticks(range(len(agents)), [_label(name) for name in agents])

@@ -46,7 +46,10 @@ class Report:
         return Table(["environment", "agent", "return", "success"], rows, names=2)
 
     def save(self) -> None:
-        returns = {k: {r.cell.agent: r.returns for r in group} for k, group in self._groups.items()}
+        returns = {
+            label: {result.cell.agent: (result.returns, result.mean) for result in group}
+            for label, group in self._groups.items()
+        }
         curves = {k: found for k, group in self._groups.items() if (found := self._curves(group))}
         with all_or_none(self.folder) as draft:
             write_text(draft("report.md"), self._page(bool(curves)))

@@ -1,0 +1,115 @@
+import csv
+import re
+import shutil
+import signal
+import subprocess
+import sys
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from scipy import stats
+from typer.testing import CliRunner
+
+from pf_gym import catalogue
+from pf_gym.agents.loading import load_agent
+from pf_gym.cli import app
+from pf_gym.errors import InputError
+
+QUICK = ["--set", "particles=32", "--set", "max_steps=40", "--episodes", "1"]
+FILES = {"episodes.csv", "table.md", "returns.png", "paths.png"}
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def compare(env, *options, agents=("pid-mmse",)):
+    arguments = ["compare", env, *QUICK, *options, *(f"--agent={name}" for name in agents)]
+    return CliRunner().invoke(app, arguments, catch_exceptions=False).stdout
+
+
+def rows_of(folder):
+    with (folder / "episodes.csv").open(encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def test_the_table_pairs_each_agent_with_the_best_baseline_that_is_no_ceiling(tmp_path):
+    agents = ("pid-odometry", "pid-truth")
+    shown = compare("Circle", "--episodes", "6", "--seed", "5", "--out", "out", agents=agents)
+    assert {path.name for path in (tmp_path / "out").iterdir()} == FILES
+    rows = rows_of(tmp_path / "out")
+    assert [(row["agent"], int(row["seed"])) for row in rows] == [
+        (agent, seed) for agent in agents for seed in range(5, 11)
+    ]
+    blind, truth = np.reshape([float(row["return"]) for row in rows], (2, 6))
+    low, high = stats.ttest_rel(truth, blind).confidence_interval()
+    assert truth.mean() > blind.mean()
+    assert re.search("pid-odometry .* best baseline", shown)
+    assert f"{(truth - blind).mean():+.2f} [{low:+.2f}, {high:+.2f}]" in shown
+
+
+def test_a_row_is_the_episode_that_gymnasium_gives(tmp_path):
+    compare("Route", "--seed", "3", "--out", "out")
+    agent = load_agent("pid-mmse", "Route")
+    env = gym.make("pf_gym/Route-v0", particles=32, max_steps=40, **agent.env_kwargs)
+    (observation, _), state, total = env.reset(seed=3), None, 0
+    for _ in range(40):
+        action, state = agent.predict(observation, state)
+        observation, reward, *_ = env.step(action)
+        total += reward
+    (row,) = rows_of(tmp_path / "out")
+    assert (float(row["return"]), row["success"], row["steps"]) == (pytest.approx(total), "0", "40")
+
+
+def test_by_default_all_agents_that_suit_run_into_a_new_folder(tmp_path):
+    (tmp_path / "runs" / "compare-Doors-1").mkdir(parents=True)
+    shown = compare("Doors", agents=())
+    agents = {row["agent"] for row in rows_of(tmp_path / "runs" / "compare-Doors-2")}
+    assert {"pid-mmse", "pid-belief", "pid-truth"} <= agents
+    assert "pure-pursuit" not in agents
+    assert max(map(len, shown.splitlines())) <= 80
+    assert "nan" not in shown
+
+
+def test_with_no_baseline_there_is_no_difference():
+    assert "difference" not in compare("Beacon", agents=["pid-truth"])
+
+
+def test_an_odd_name_stays_plain_and_identical_returns_differ_by_zero(tmp_path):
+    name = "=[b]$^$.toml"
+    shutil.copy(catalogue.AGENTS_FOLDER / "pid-mmse.toml", name)
+    shown = compare("Route", "--episodes", "2", "--out", "out", agents=["pid-mmse", name])
+    assert re.search(re.escape(name) + r".*\+0\.00 \[\+0\.00, \+0\.00\]", shown)
+    assert rows_of(tmp_path / "out")[-1]["agent"] == f"'{name}"
+
+
+def test_a_bad_agent_is_refused_before_anything_is_made(tmp_path):
+    with pytest.raises(InputError, match="Did you mean 'pid-map'"):
+        compare("Route", agents=["pid-mmse", "pid-mapp"])
+    assert not any(tmp_path.iterdir())
+
+
+def test_earlier_results_are_replaced_only_when_asked(tmp_path):
+    (tmp_path / "episodes.csv").write_text("earlier")
+    with pytest.raises(InputError, match="--overwrite"):
+        compare("Route", "--out", ".")
+    compare("Route", "--out", ".", "--overwrite")
+    assert len(rows_of(tmp_path)) == 1
+
+
+FULL_DISK = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000))"
+KILLED = "import os, pf_gym.study.plots as p; p.save_paths = lambda *_: os.kill(os.getpid(), 9)"
+
+
+@pytest.mark.parametrize(("mishap", "status"), [(FULL_DISK, 2), (KILLED, -signal.SIGKILL)])
+def test_a_mishap_while_saving_leaves_every_earlier_file(tmp_path, mishap, status):
+    compare("Route", "--out", ".", "--seed", "1")
+    before = {name: (tmp_path / name).read_bytes() for name in FILES}
+    arguments = ["compare", "Route", *QUICK, "--agent=pid-mmse", "--out", ".", "--overwrite"]
+    program = f"{mishap}; from pf_gym.cli import main; main()"
+    done = subprocess.run([sys.executable, "-c", program, *arguments], capture_output=True)
+    assert done.returncode == status
+    assert b"Traceback" not in done.stderr
+    assert {path.name: path.read_bytes() for path in tmp_path.glob("[!.]*")} == before

@@ -1,0 +1,108 @@
+import re
+import shutil
+
+import pytest
+
+from pf_gym import catalogue
+from pf_gym.errors import InputError
+from pf_gym.study.plan import Study
+from pf_gym.study.running import Backlog
+from pf_gym.study.store import Store
+
+ROUTE = 'environment = [{ name = "Route" }]\n'
+
+
+@pytest.fixture
+def plan(tmp_path):
+    def read(text):
+        (tmp_path / "study.toml").write_text(f"format = 1\n{text}")
+        return Study(tmp_path / "study.toml")
+
+    return read
+
+
+def training_keys(study):
+    return [run.key for cell in study.cells for run in cell.runs]
+
+
+def test_labels_and_settings_that_change_nothing_leave_a_training_the_same(plan):
+    renamed = plan("""episodes = 7
+        environment = [{ name = "pf_gym/Route-v0", label = "Other" }]
+        recipe = [{ label = "codebook", set = { belief = "codebook" } }]""")
+    assert training_keys(renamed) == training_keys(plan(ROUTE + "recipe = [{}]"))
+
+
+@pytest.mark.parametrize(
+    "change",
+    ["set.gnss.sigma = 0.77", "set.hide = ['entropy']", "changes.gamma = 0.5", "seconds = 9"],
+)
+def test_any_change_makes_another_training(plan, change):
+    keys = training_keys(plan(ROUTE + f"recipe = [{{}}, {{ label = 'b', {change} }}]"))
+    assert len(set(keys)) == 6
+
+
+@pytest.mark.parametrize("edited", ["route.csv", "trace.csv", "gains.toml"])
+def test_an_edited_file_makes_another_evaluation(plan, tmp_path, edited):
+    (tmp_path / "route.csv").write_text("x,y\n0,0\n9,0.1\n")
+    (tmp_path / "trace.csv").write_text("t,error_x,error_y\n0,0,0.1\n1,0,0\n")
+    shutil.copy(catalogue.AGENTS_FOLDER / "pid-mmse.toml", tmp_path / "gains.toml")
+
+    def key():
+        (cell,) = plan("""agent = [{ name = "gains.toml" }]
+            environment = [{ name = "Route", route = "route.csv", trace = "trace.csv" }]""").cells
+        return cell.evaluation(cell.runs[0], Store(tmp_path)).key
+
+    before = key()
+    assert key() == before
+    (tmp_path / edited).write_text(re.sub(r"0\.\d+", "0.25", (tmp_path / edited).read_text()))
+    assert key() != before
+
+
+def test_borrowed_policies_are_trained_once_and_tried_under_both_sets_of_overrides(plan, tmp_path):
+    study = plan("""recipe = [{ only = ["Route"], set.codebook_size = 4 }]
+        [[environment]]
+        name = "Route"
+        [[environment]]
+        name = "Urban"
+        [[environment]]
+        name = "Route"
+        label = "Noisy"
+        trained_on = "Route"
+        set.gnss.sigma = 3.0""")
+    home, away = study.cells
+    assert (away.settings.gnss.sigma, away.settings.codebook_size) == (3, 4)
+    assert [run.key for run in away.runs] == [run.key for run in home.runs]
+    assert len(Backlog(study.cells, Store(tmp_path))) == 3 + 2 * 3
+
+
+def test_a_baseline_that_does_not_suit_is_left_out(plan):
+    study = plan("""environment = [{ name = "Route" }, { name = "Doors" }]
+        agent = [{ name = "pure-pursuit" }]""")
+    assert [cell.environment for cell in study.cells] == ["Route"]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "environment is missing"),
+        (ROUTE, "nothing to run"),
+        (ROUTE + "episode = 5", "Did you mean 'episodes'"),
+        (ROUTE + "episodes = 10_001", "10000"),
+        (ROUTE + "training_seeds = [1, 1]", "2 training seeds are 1"),
+        (ROUTE + "agent = [{ name = 'pid-mse' }]", "Did you mean 'pid-mmse'"),
+        (ROUTE + "agent = [{ name = 'lost.toml' }]", "no such agent"),
+        (ROUTE + "agent = [{ name = 'pid-map', only = ['Rout'] }]", "Did you mean 'Route'"),
+        (ROUTE + "recipe = [{}, {}]", "have the label 'ppo'"),
+        (ROUTE + "recipe = [{ algo = 'pp' }]", "Did you mean 'ppo'"),
+        (ROUTE + "recipe = [{ secnds = 3 }]", "Did you mean '.*seconds'"),
+        (ROUTE + "recipe = [{ changes.gama = 1 }]", "'ppo' on 'Route'.*'gamma'"),
+        (ROUTE + "recipe = [{ changes.algo = 'sac' }]", "Unknown setting 'algo'"),
+        (ROUTE + "recipe = [{ set.belief = 'gausian' }]", "Did you mean 'gaussian'"),
+        ("environment = [{ name = 'Route', set.route = 'a.csv' }]", "names no files"),
+        ("environment = [{ name = 'Route', trained_on = 'Route' }]", "Nothing is trained on"),
+    ],
+)
+def test_a_fault_in_the_file_gets_one_line(plan, text, message):
+    with pytest.raises(InputError, match=rf"study\.toml.*{message}") as error:
+        plan(text)
+    assert "\n" not in str(error.value)
