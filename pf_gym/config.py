@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Self, get_args
 
-import numpy as np
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
+from pf_gym.constants import Constants
 from pf_gym.errors import InputError, unknown
 
 # The bounds keep every square of a setting, or of its inverse, well inside float32.
@@ -51,8 +51,7 @@ class Config(BaseModel):
     def record(self, **more: float) -> Any:
         """The numeric fields, and `more`, as one record that a kernel reads by the same names."""
         numbers = {name: value for name, value in vars(self).items() if _is_numeric(value)} | more
-        dtype = [(name, np.float64, np.shape(value)) for name, value in numbers.items()]
-        return np.array([tuple(numbers.values())], dtype)[0]
+        return Constants(numbers)
 
 
 def _is_numeric(value: object) -> bool:

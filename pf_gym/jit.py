@@ -71,6 +71,14 @@ def _stamp(function: Callable[..., Any]) -> list[float]:
     return [Path(file).stat().st_mtime for file in sorted(_sources[function.__module__])]
 
 
+@kernel
+def scratch_floats(count: int) -> Floats:
+    """Like `aligned`, but inside a kernel, and not cleared."""
+    raw = np.empty(count + 16, np.float32)
+    start = (64 - np.int64(raw.ctypes.data) % 64) // 4
+    return raw[start : start + count]
+
+
 class _CompileNotice(event.Listener):
     """Explains the first run's pause, once."""
 

@@ -13,8 +13,8 @@ from pf_gym.jit import f32, inline
 # Taylor coefficients, highest power first.
 _EXP = tuple(f32(1 / math.factorial(power)) for power in range(6, -1, -1))
 _ATANH = tuple(f32(2 / power) for power in (7, 5, 3, 1))
-_SIN = tuple(f32((-1) ** (power // 2) / math.factorial(power)) for power in range(11, 0, -2))
-_COS = tuple(f32((-1) ** (power // 2) / math.factorial(power)) for power in range(10, -1, -2))
+_SIN = tuple(f32((-1) ** (k // 2) * math.pi**k / math.factorial(k)) for k in range(11, 0, -2))
+_COS = tuple(f32((-1) ** (k // 2) * math.pi**k / math.factorial(k)) for k in range(10, -1, -2))
 _LN2 = math.log(2)
 _ONE = 127 << 23  # the bits of 1.0
 _ROOT_HALF = int(f32(math.sqrt(0.5)).view(np.int32))
@@ -46,14 +46,6 @@ def exp(x: float) -> float:
 
 
 @inline
-def rough_exp(x: float) -> float:
-    """e^x for x ≤ 80 in three instructions: never too low, and at most 6.2% too high."""
-    # A float's bits are nearly linear in its logarithm.
-    x = at_least(x, f32(SMALLEST_EXPONENT))
-    return np.int32(x * f32(2**23 / _LN2) + f32(_ONE + 256)).view(f32)
-
-
-@inline
 def log(x: float) -> float:
     """ln x for a normal x > 0, with an error under 3e-7 · max(1, |ln x|)."""
     # x = 2^n · m with m in [√½, √2), and ln m = 2 atanh((m - 1) / (m + 1)).
@@ -65,10 +57,14 @@ def log(x: float) -> float:
 
 
 @inline
-def cos_sin(turns: float) -> tuple[float, float]:
-    """cos and sin of an angle in whole turns (|turns| < 2^31), each with an error under 2e-6."""
-    nearest = f32(np.int32(turns + (f32(0.5) if turns > 0 else f32(-0.5))))
-    half = (turns - nearest) * f32(math.pi)
-    sin = half * _polynomial(_SIN, half * half)
-    cos = _polynomial(_COS, half * half)
+def cos_sin_within(turns: float) -> tuple[float, float]:
+    """cos and sin of an angle of at most half a turn, each with an error under 2e-6."""
+    sin = turns * _polynomial(_SIN, turns * turns)  # of half the angle
+    cos = _polynomial(_COS, turns * turns)
     return f32(1) - f32(2) * sin * sin, f32(2) * sin * cos
+
+
+@inline
+def cos_sin(turns: float) -> tuple[float, float]:
+    """The same for any angle, in whole turns (|turns| < 2^31)."""
+    return cos_sin_within(turns - f32(np.int32(turns + math.copysign(f32(0.5), turns))))

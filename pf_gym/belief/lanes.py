@@ -80,6 +80,34 @@ def _lane(_: Any, lanes: Any, index: Any) -> Any:
     )
 
 
+@intrinsic
+def as_bits(_: Any, lanes: Any) -> Any:
+    """The float32 lanes whose bits are these float32 lanes' whole numbers."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.bitcast(builder.fptosi(args[0], ir.VectorType(_INT, LANES)), args[0].type)
+
+    return _Lanes(types.float32)(_Lanes(types.float32)), emit
+
+
+@intrinsic
+def blend_four(_: Any, rows: Any, row: Any, target: Any, rate: Any) -> Any:
+    """`rows[row] += rate * (target - rows[row])` in one vector, for contiguous rows (N, 4)."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(rows)(context, builder, args[0]).data
+        vector = ir.VectorType(data.type.pointee, 4)
+        address = builder.gep(builder.bitcast(data, vector.as_pointer()), [args[1]])
+        old, new = builder.load(address, align=4), vector(None)
+        for axis, value in enumerate(cgutils.unpack_tuple(builder, args[2])):
+            new = builder.insert_element(new, value, _INT(axis))
+        step = builder.fmul(builder.fsub(new, old), _repeat(builder, args[3], 4), flags=_FLAGS)
+        builder.store(builder.fadd(old, step, flags=_FLAGS), address, align=4)
+
+    signature = types.none(rows, types.intp, types.UniTuple(rows.dtype, 4), rows.dtype)
+    return (signature, emit) if rows.layout == "C" else None
+
+
 @inline
 def largest(values: Any) -> Any:
     """The largest of a contiguous array that holds no NaN."""
@@ -96,10 +124,9 @@ def largest(values: Any) -> Any:
     return top
 
 
-def _repeat(builder: Any, scalar: Any) -> Any:
-    vector = ir.VectorType(scalar.type, LANES)
-    first = builder.insert_element(vector(None), scalar, _INT(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(_INT, LANES)(None))
+def _repeat(builder: Any, scalar: Any, width: int = LANES) -> Any:
+    first = builder.insert_element(ir.VectorType(scalar.type, width)(None), scalar, _INT(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_INT, width)(None))
 
 
 def _place(context: Any, builder: Any, kind: Any, array: Any, start: Any) -> list[Any]:

@@ -5,13 +5,17 @@ The motion model here is a Gaussian round each previous particle's predicted pla
 log f = -(squared distance), up to a constant.
 """
 
+import math
+
 import numpy as np
 
-from pf_gym.belief.approximate import exp, log, rough_exp
-from pf_gym.belief.lanes import largest
+from pf_gym.belief.approximate import SMALLEST_EXPONENT, exp, log
+from pf_gym.belief.lanes import LANES, as_bits, largest, load, splat, store, where
 from pf_gym.jit import Floats, f32, inline
 
-_ROUGH_MARGIN = 0.07  # more than the log of rough_exp's worst error
+# A float32's bits are nearly linear in its logarithm: those of e^x are about _SLOPE x + _ONE.
+_SLOPE, _ONE = 2**23 / math.log(2), 127 << 23
+_ROUGH_ERROR = 0.062  # the most by which that line misses the logarithm
 
 
 @inline
@@ -28,17 +32,30 @@ def _arrivals(
 
 
 @inline
-def _rough_density(
-    points: Floats, i: int, centres: Floats, log_weights: Floats, dims: int
+def _rough_densities(
+    points: Floats, centres: Floats, log_weights: Floats, dims: int, out: Floats
 ) -> float:
-    density = f32(0)
+    """out[i] ≈ Σ_j weight j × f(particle i | j). Returns a bound on the error of its logarithm."""
+    # -|p - c|² = 2 p·c - |c|² - |p|², of which only the first term depends on the pair.
+    sources, widest = np.empty((dims + 1, len(log_weights)), f32), f32(0)
     for j in range(len(log_weights)):
-        value = log_weights[j]
+        square = f32(0)
         for axis in range(dims):
-            gap = points[axis, i] - centres[axis, j]
-            value -= gap * gap
-        density += rough_exp(f32(value))
-    return density
+            sources[axis, j] = f32(2 * _SLOPE) * centres[axis, j]
+            square += centres[axis, j] * centres[axis, j]
+        sources[dims, j], widest = f32(_SLOPE) * (log_weights[j] - square), max(widest, square)
+    floor = splat(out, _SLOPE * SMALLEST_EXPONENT + _ONE)
+    for start in range(0, len(out), LANES):
+        own, density = splat(out, _ONE), splat(out, 0)
+        for axis in range(dims):
+            own = own - load(points[axis], start) * load(points[axis], start) * _SLOPE
+        for j in range(len(log_weights)):
+            bits = own + sources[dims, j]
+            for axis in range(dims):
+                bits = bits + load(points[axis], start) * sources[axis, j]
+            density = density + as_bits(where(floor < bits, bits, floor))
+        store(out, start, density)
+    return _ROUGH_ERROR + 2e-6 * widest
 
 
 @inline
@@ -48,11 +65,12 @@ def most_probable(
     """pf-MAP: the particle with the largest likelihood times predicted density."""
     # A rough pass over all pairs leaves a few contenders, and only those are scored exactly.
     rough, terms = np.empty_like(log_likelihoods), np.empty_like(log_weights)
+    error = _rough_densities(points, centres, log_weights, dims, rough)
     for i in range(len(rough)):
-        rough[i] = log_likelihoods[i] + log(_rough_density(points, i, centres, log_weights, dims))
-    bar, winner, best = largest(rough) - _ROUGH_MARGIN, 0, -np.inf
+        rough[i] = log_likelihoods[i] + log(rough[i])
+    bar, winner, best = largest(rough) - error if error < 1 else -np.inf, 0, -np.inf
     for i in range(len(rough)):
-        if rough[i] >= bar:
+        if not rough[i] < bar:
             _arrivals(points, i, centres, log_weights, dims, terms)
             density = f32(0)
             for j in range(len(terms)):

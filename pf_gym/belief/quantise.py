@@ -6,11 +6,11 @@ unroll when the caller's is a constant.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pf_gym.belief.lanes import LANES, load, splat, store, where
+from pf_gym.belief.lanes import LANES, blend_four, largest, load, splat, store, where
 from pf_gym.jit import Floats, Ints, inline, kernel
 
 INITIAL_DISTORTION = 0.001
@@ -31,67 +31,102 @@ def decay_table(particles: int, vectors: int, tau: float) -> Floats:
 
 
 @inline
-def find_nearest(points: Floats, codebook: Floats, dims: int, cells: Ints, squares: Floats) -> None:
-    """Each particle's nearest weight vector (the lowest on a tie) and squared distance to it."""
-    for start in range(0, len(cells), LANES):
-        best, winner = splat(squares, np.inf), splat(cells, 0)
-        for n in range(len(codebook)):
-            square = splat(squares, 0)
-            for axis in range(dims):
-                gap = load(points[axis], start) - codebook[n, axis]
-                square = square + gap * gap
-            winner = where(square < best, splat(cells, n), winner)
-            best = where(square < best, square, best)
-        store(cells, start, winner)
-        store(squares, start, best)
+def find_nearest(points: Floats, start: int, codebook: Floats, dims: int, cells: Ints) -> Any:
+    """Fill `cells` for the LANES particles from `start`, and return their squared distances."""
+    best, winner = splat(codebook, np.inf), splat(cells, 0)
+    for n in range(len(codebook)):
+        square = splat(codebook, 0)
+        for axis in range(dims):
+            gap = load(points[axis], start) - codebook[n, axis]
+            square = square + gap * gap
+        winner = where(square < best, splat(cells, n), winner)  # the lowest index keeps a tie
+        best = where(square < best, square, best)
+    store(cells, start, winner)
+    return best
 
 
-@kernel
-def add_by_cell(cells: Ints, values: Floats, sums: Floats) -> None:
-    for m in range(len(cells)):
+@inline
+def _add_by_cell(cells: Ints, values: Floats, start: int, sums: Floats) -> None:
+    # Called a block behind `find_nearest`, this runs while that keeps the vector units busy.
+    for m in range(np.uint64(max(start, 0)), np.uint64(min(start + LANES, len(cells)))):
         sums[np.uint32(cells[m])] += values[m]
 
 
-@kernel
+@inline
 def charge(
-    cells: Ints, squares: Floats, weights: Floats, decay: Floats, distortions: Floats
+    points: Floats,
+    weights: Floats,
+    codebook: Floats,
+    distortions: Floats,
+    dims: int,
+    decay: Floats,
+    cells: Ints,
+    scratch: Floats,
 ) -> None:
     """Decay the distortions, and add each particle's weighted squared distance to its cell's."""
     # Decaying all N at every particle is the same as decaying each addition once, by the table.
-    for m in range(len(cells)):
-        squares[m] *= weights[m] * decay[m + 1]
     for n in range(len(distortions)):
         distortions[n] = distortions[n] * decay[0] if distortions[n] > _VANISHING else 0
-    add_by_cell(cells, squares, distortions)
+    for start in range(0, len(cells), LANES):
+        squares = find_nearest(points, start, codebook, dims, cells)
+        store(scratch, start, squares * load(weights, start) * load(decay[1:], start))
+        _add_by_cell(cells, scratch, start - LANES, distortions)
+    _add_by_cell(cells, scratch, start, distortions)
+
+
+@inline
+def weigh_cells(
+    points: Floats, weights: Floats, codebook: Floats, masses: Floats, dims: int, cells: Ints
+) -> None:
+    """Each mass becomes the summed weight of the particles nearest to its weight vector."""
+    masses[:] = 0
+    for start in range(0, len(cells), LANES):
+        find_nearest(points, start, codebook, dims, cells)
+        _add_by_cell(cells, weights, start - LANES, masses)
+    _add_by_cell(cells, weights, start, masses)
 
 
 @kernel
 def evenness(distortions: Floats) -> tuple[float, float]:
     """The entropy of the distortions, from 0 to 1, and their mean."""
-    total = spread = 0.0
+    whole = spread = 0.0
     for distortion in distortions:
-        total += distortion
+        whole += distortion
+    if whole == 0:
+        return 1.0, 0.0
     for distortion in distortions:
         if distortion > 0:
-            spread -= distortion * math.log(distortion / total)
-    if total == 0:
-        return 1.0, 0.0
-    return min(max(spread / total / math.log(len(distortions)), 0.0), 1.0), total / len(distortions)
+            spread -= distortion * math.log(distortion / whole)
+    entropy = spread / whole / math.log(len(distortions))
+    return min(max(entropy, 0.0), 1.0), whole / len(distortions)
 
 
 @kernel
 def learning_rates(weights: Floats, entropy: float, rates: Floats) -> None:
     """1 - entropy^r for each particle: r steps of rate 1 - entropy, r being its share of M."""
-    count = weights.dtype.type(len(weights))
-    half, most = weights.dtype.type(0.5), np.int32(0)
+    real = rates.dtype.type
+    count, bits = real(len(weights)), np.int32(0)
     for m in range(len(weights)):
-        most = max(most, np.int32(weights[m] * count + half))
-    table, kept = np.empty(most + 2, rates.dtype), 1.0
-    for repeats in range(len(table)):
-        table[repeats] = 1 - kept
-        kept = kept * entropy if kept > _VANISHING else 0.0
-    for m in range(len(weights)):
-        rates[m] = table[np.uint32(np.int32(weights[m] * count + half))]
+        bits = np.int32(bits | np.int32(weights[m] * count + real(0.5)))
+        rates[m] = 0
+    # Powers by squaring: one pass over the particles for each bit that some r has.
+    bit = np.int32(1)
+    while bit <= bits:
+        rate = real(1 - entropy)
+        for m in range(len(weights)):
+            taken = np.int32(np.int32(weights[m] * count + real(0.5)) & bit) != 0
+            rates[m] += (rate if taken else real(0)) * (real(1) - rates[m])
+        bit, entropy = np.int32(2 * bit), entropy * entropy
+
+
+@inline
+def _pull(codebook: Floats, n: int, points: Floats, m: int, rate: float, dims: int) -> None:
+    """Move weight vector n towards particle m."""
+    if dims == 4:
+        blend_four(codebook, n, (points[0, m], points[1, m], points[2, m], points[3, m]), rate)
+    else:
+        for axis in range(dims):
+            codebook[n, axis] += rate * (points[axis, m] - codebook[n, axis])
 
 
 @inline
@@ -110,17 +145,20 @@ def learn(
     A particle whose cell has a distortion above `overloaded` gets the least used weight vector
     instead, and both cells start again from the distortion `fresh`.
     """
-    for m in range(len(cells)):
-        cell = np.uint32(cells[m])
-        if distortions[cell] > overloaded:
+    done, watching = np.uint64(0), largest(distortions) > overloaded
+    while watching and done < len(cells):
+        if distortions[cells[done]] > overloaded:
             idle = _least(distortions)
             for axis in range(dims):
-                codebook[idle, axis] = points[axis, m]
-            distortions[cell] = distortions[idle] = fresh
+                codebook[idle, axis] = points[axis, done]
+            distortions[cells[done]] = distortions[idle] = fresh
+            watching = largest(distortions) > overloaded
         else:
-            rate = rates[m]
-            for axis in range(dims):
-                codebook[cell, axis] += rate * (points[axis, m] - codebook[cell, axis])
+            _pull(codebook, cells[done], points, done, rates[done], dims)
+        done += np.uint64(1)
+    # No cell is overloaded any more, so the rest of the particles need no test.
+    for m in range(done, np.uint64(len(cells))):
+        _pull(codebook, cells[m], points, m, rates[m], dims)
 
 
 @inline
@@ -146,8 +184,7 @@ def update_codebook(
     scratch: Floats,
 ) -> tuple[float, float]:
     """One mCRL update, in place. Returns the entropy, and the next update's `previous_mean`."""
-    find_nearest(points, codebook, dims, cells, scratch)
-    charge(cells, scratch, weights, decay, distortions)
+    charge(points, weights, codebook, distortions, dims, decay, cells, scratch)
     entropy, mean = evenness(distortions)
     # Rounded as the distortions are, so that a cell which starts again is not overloaded still.
     limit = distortions.dtype.type(thresholds.distortion * mean)
@@ -156,7 +193,5 @@ def update_codebook(
     learn(
         points, cells, scratch, codebook, distortions, dims, overloaded, min(previous_mean, limit)
     )
-    find_nearest(points, codebook, dims, cells, scratch)
-    masses[:] = 0
-    add_by_cell(cells, weights, masses)
+    weigh_cells(points, weights, codebook, masses, dims, cells)
     return entropy, mean

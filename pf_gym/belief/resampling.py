@@ -13,16 +13,25 @@ from pf_gym.belief.streams import Stream, uniform
 from pf_gym.jit import Floats, Ints, kernel
 
 Scheme = Literal["systematic", "stratified", "multinomial", "residual"]
+_FIXED = 2.0**32  # one slot in fixed point, whose running sum is quicker than a float's
 SCHEMES: tuple[Scheme, ...] = get_args(Scheme)
+
+
+@kernel
+def _extent(weights: Floats) -> tuple[float, int]:
+    """The weights' sum, and the index of the last that is not 0."""
+    total, last = 0.0, len(weights) - 1
+    for m in range(len(weights)):
+        total += weights[m]
+    while last > 0 and weights[last] == 0:
+        last -= 1
+    return total, last
 
 
 @kernel
 def locate(weights: Floats, positions: Floats, ancestors: Ints) -> None:
     """The particle under each of the rising positions in [0, 1], with the weights laid end to end."""
-    total, last = 0.0, 0
-    for m in range(len(weights)):
-        total += weights[m]
-        last = m if weights[m] > 0 else last
+    total, last = _extent(weights)
     m, reached = 0, np.float64(weights[0])
     for slot in range(len(ancestors)):
         while reached <= positions[slot] * total and m < last:
@@ -34,10 +43,19 @@ def locate(weights: Floats, positions: Floats, ancestors: Ints) -> None:
 @kernel
 def systematic(weights: Floats, stream: Stream, ancestors: Ints) -> None:
     """Evenly spaced positions, with one random offset."""
-    positions, offset = np.empty(len(ancestors)), uniform(stream)
-    for slot in range(len(positions)):
-        positions[slot] = (slot + offset) / len(positions)
-    locate(weights, positions, ancestors)
+    # Without a branch: each particle marks the slot at which its copies would begin, and a later
+    # one overwrites the mark of one that has none. A running maximum then fills the gaps.
+    total, last = _extent(weights)
+    count = len(ancestors)
+    marks, per_weight = np.zeros(count + 2, np.int32), _FIXED * count / total
+    reached = np.int64(_FIXED * uniform(stream))
+    for m in range(last + 1):
+        marks[np.uint64(reached) >> np.uint64(32)] = m
+        reached += np.int64(weights[m] * per_weight)
+    ancestor = marks[0]
+    for slot in range(count):
+        ancestor = max(ancestor, marks[slot])
+        ancestors[slot] = ancestor
 
 
 @kernel
@@ -66,9 +84,7 @@ def multinomial(weights: Floats, stream: Stream, ancestors: Ints) -> None:
 @kernel
 def residual(weights: Floats, stream: Stream, ancestors: Ints) -> None:
     """Each particle's whole number of expected copies, and the rest by multinomial draws."""
-    total = 0.0
-    for weight in weights:
-        total += weight
+    total = _extent(weights)[0]
     copies, fractions, left = (
         np.empty(len(weights), np.int64),
         np.empty_like(weights),

@@ -10,7 +10,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from pf_gym.belief.approximate import cos_sin, log
+from pf_gym.belief.approximate import cos_sin, cos_sin_within, log
 from pf_gym.jit import Floats, f32, inline, kernel
 
 Stream: TypeAlias = NDArray[np.uint64]
@@ -62,31 +62,45 @@ def between(stream: Stream, low: float, high: float) -> float:
 
 
 @inline
-def _box_muller(first: np.uint32, second: np.uint32) -> tuple[float, float]:
-    # 31 bits of radius reach 6.6 standard deviations.
-    chance = (f32(np.int32(first >> np.uint32(1))) + f32(0.5)) * f32(2.0**-31)
-    radius = math.sqrt(abs(f32(2) * log(chance)))
-    cos, sin = cos_sin(f32(np.int32(second)) * f32(2.0**-32))
-    return radius * cos, radius * sin
+def _fraction(bits: np.uint32) -> float:
+    """31 of the bits as a number in (0, 1]."""
+    return (f32(np.int32(bits >> np.uint32(1))) + f32(0.5)) * f32(2.0**-31)
+
+
+@inline
+def _radius(chance: float) -> float:
+    """Box and Muller's radius. The smallest fraction gives 6.6 standard deviations."""
+    return math.sqrt(abs(f32(2) * log(chance)))
 
 
 @kernel
 def normal_pair(stream: Stream) -> tuple[float, float]:
     """Two independent draws from N(0, 1)."""
     bits = draw_bits(stream)
-    first, second = _box_muller(np.uint32(bits), np.uint32(bits >> np.uint64(32)))
-    return np.float64(first), np.float64(second)
+    radius = _radius(_fraction(np.uint32(bits)))
+    cos, sin = cos_sin(_fraction(np.uint32(bits >> np.uint64(32))))
+    return np.float64(radius * cos), np.float64(radius * sin)
+
+
+@kernel
+def fill_uniform(stream: Stream, first: Floats, second: Floats) -> None:
+    """Fill two float32 arrays (M,) with independent draws from (0, 1]."""
+    key = draw_bits(stream)
+    low, high = np.uint32(key), np.uint32(key >> np.uint64(32))
+    for m in range(len(first)):
+        # Half the key enters after the first round, so two keys never give shifted copies.
+        bits = _mix32(np.uint32(np.uint32(m) + low), 0x9E3779B1)
+        bits = _mix32(_mix32(np.uint32(bits ^ high), 0x21F0AAAD), 0x735A2D97)
+        first[m], second[m] = _fraction(bits), _fraction(_mix32(np.uint32(bits + low), 0x846CA68B))
 
 
 @kernel
 def fill_normal(stream: Stream, first: Floats, second: Floats) -> None:
-    """Fill two arrays (M,) with independent draws from N(0, 1)."""
-    key = draw_bits(stream)
-    low, high = np.uint32(key), np.uint32(key >> np.uint64(32))
-    for index in range(len(first)):
-        # Half the key enters after the first round, so two keys never give shifted copies.
-        bits = _mix32(np.uint32(np.uint32(index) + low), 0x9E3779B1)
-        bits = _mix32(np.uint32(bits ^ high), 0x21F0AAAD)
-        radius_bits = _mix32(bits, 0x735A2D97)
-        angle_bits = _mix32(np.uint32(radius_bits + low), 0x846CA68B)
-        first[index], second[index] = _box_muller(radius_bits, angle_bits)
+    """Fill two float32 arrays (M,) with independent draws from N(0, 1)."""
+    # Short loops let the processor overlap their rounds; one long loop is slower.
+    fill_uniform(stream, first, second)
+    for m in range(len(first)):
+        first[m] = _radius(first[m])
+    for m in range(len(first)):
+        cos, sin = cos_sin_within(second[m] - f32(0.5))
+        first[m], second[m] = first[m] * cos, first[m] * sin

@@ -11,6 +11,7 @@ from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 
 from pf_gym import limits
+from pf_gym.belief.streams import Stream
 from pf_gym.envs.onboard import Onboard
 from pf_gym.envs.referee import Referee
 from pf_gym.envs.settings import Settings
@@ -34,6 +35,12 @@ def _to_commands(rows: Ints, actions: Floats, most: tuple[float, float], command
                 return row
             commands[row, axis] = min(max(actions[row, axis], -1.0), 1.0) * most[axis]
     return -1
+
+
+@kernel
+def _count_episodes(rows: Ints, episodes: Stream) -> None:
+    for row in rows:
+        episodes[row, 1] += np.uint64(1)
 
 
 class Simulation:
@@ -69,7 +76,7 @@ class Simulation:
                 self.episodes[row] = np.array([int(seed) % 2**64, 0], np.uint64)
 
     def reset(self, rows: Ints) -> None:
-        self.episodes[rows, 1] += np.uint64(1)
+        _count_episodes(rows, self.episodes)
         self._workers.share(self._reset, rows)
         if self._never_reset:
             self._never_reset.difference_update(rows.tolist())

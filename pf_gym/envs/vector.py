@@ -90,7 +90,7 @@ class BeliefVectorEnv(VectorEnv[Observations, Floats, Any]):
         results = referee.rewards.copy(), referee.terminated.copy(), referee.truncated.copy()
         self._over = referee.terminated | referee.truncated
         infos = self._infos(self._everyone)
-        if self._over.any():
+        if np.count_nonzero(self._over):
             infos["is_success"], infos["_is_success"] = (
                 referee.succeeded & self._over,
                 self._over.copy(),
@@ -109,8 +109,9 @@ class BeliefVectorEnv(VectorEnv[Observations, Floats, Any]):
 
     def _infos(self, mask: Bools) -> dict[str, Any]:
         infos = self.simulation.referee.infos()
-        masks = mask[None].repeat(len(infos), axis=0)
-        return infos | {f"_{key}": row for key, row in zip(infos, masks, strict=True)}
+        for key in list(infos):
+            infos["_" + key] = mask.copy()
+        return infos
 
     def _reset_at_once(self, last_infos: dict[str, Any]) -> dict[str, Any]:
         over, rows = self._over, self._over.nonzero()[0]

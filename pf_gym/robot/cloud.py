@@ -9,10 +9,9 @@ import math
 import numpy as np
 
 from pf_gym.belief.approximate import cos_sin
-from pf_gym.belief.streams import Stream, fill_normal, normal_pair, uniform
+from pf_gym.belief.streams import Stream, fill_normal, fill_uniform, normal_pair, uniform
 from pf_gym.jit import Floats, aligned, f32, kernel, records
 from pf_gym.robot.drive import moved
-from pf_gym.robot.poses import draw_pose
 
 POSE = 4  # rows of `points` that hold the pose
 
@@ -39,11 +38,30 @@ class Cloud:
 @kernel
 def scatter(points: Floats, prior: Floats, stream: Stream) -> None:
     """Draw the particles from a prior, each mode getting its exact share."""
-    count = points.shape[1]
-    for m in range(count):
-        points[0, m], points[1, m], heading = draw_pose(prior, (m + 0.5) / count, stream)
-        points[2, m], points[3, m] = cos_sin(f32(heading / math.tau))
+    count, first, reached = points.shape[1], 0, 0.0
+    for mode in prior:
+        reached += mode[0]
+        last = min(int(reached * count + 0.5), count)
+        x, y = points[0, first:last], points[1, first:last]
+        cos, sin = points[2, first:last], points[3, first:last]
+        _draw_unit(stream, mode[7], x, y)
+        _draw_unit(stream, mode[7], cos, sin)
+        for m in range(len(x)):
+            x[m], y[m] = mode[1] + mode[4] * x[m], mode[2] + mode[5] * y[m]
+            cos[m], sin[m] = cos_sin(f32((mode[3] + mode[6] * cos[m]) / math.tau))
+        first = last
     points[POSE:] = 0
+
+
+@kernel
+def _draw_unit(stream: Stream, flat: float, first: Floats, second: Floats) -> None:
+    """Fill two arrays with draws from [-1, 1] if `flat`, and else from N(0, 1)."""
+    if flat:
+        fill_uniform(stream, first, second)
+        for m in range(len(first)):
+            first[m], second[m] = 2 * first[m] - 1, 2 * second[m] - 1
+    else:
+        fill_normal(stream, first, second)
 
 
 @kernel

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pf_gym.belief.approximate import cos_sin
-from pf_gym.belief.streams import Stream, normal_pair, open_stream, uniform
+from pf_gym.belief.streams import Stream, normal_pair, open_stream
 from pf_gym.config import Config, NonNegative, Positive, Share
 from pf_gym.jit import Floats, Ints, f32, inline, kernel
 from pf_gym.robot import purposes
@@ -99,7 +99,7 @@ def _place(
     for row in rows:
         stream = streams[row]
         open_stream(stream, episodes[row], purposes.DRIVE)
-        poses[row, 0], poses[row, 1], heading = draw_pose(priors[row], uniform(stream), stream)
+        poses[row, 0], poses[row, 1], heading = draw_pose(priors[row], stream)
         poses[row, 2], poses[row, 3] = math.cos(heading), math.sin(heading)
         errors = normal_pair(stream)
         for axis in range(2):

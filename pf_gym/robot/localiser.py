@@ -13,7 +13,7 @@ from pf_gym.belief.resampling import SCHEMES, Scheme, draw_ancestors, inherit
 from pf_gym.belief.streams import Stream, fill_normal, open_stream
 from pf_gym.belief.weights import make_uniform, reweigh
 from pf_gym.config import Config, NonNegative, Positive, Share
-from pf_gym.jit import Floats, Ints, Records, aligned, kernel
+from pf_gym.jit import Floats, Ints, Records, aligned, kernel, scratch_floats
 from pf_gym.robot import purposes
 from pf_gym.robot.cloud import POSE, Cloud, inject, moments, roughen, scatter
 from pf_gym.robot.drive import RobotSettings, move_codebook, move_particles, slip
@@ -133,11 +133,11 @@ def _predict(
     robot: RobotSettings,
     streams: Stream,
 ) -> None:
-    noise = np.empty((2, points.shape[2]), np.float32)
+    speed_noise, turn_noise = scratch_floats(points.shape[2]), scratch_floats(points.shape[2])
     for row in rows:
         command = commands[row, 0], commands[row, 1]
-        fill_normal(streams[row], noise[0], noise[1])
-        move_particles(points[row], command, slip(robot, *command), dt, noise[0], noise[1])
+        fill_normal(streams[row], speed_noise, turn_noise)
+        move_particles(points[row], command, slip(robot, *command), dt, speed_noise, turn_noise)
         move_codebook(codebook[row], command, dt)
         status[row].weighed = False
 
@@ -177,7 +177,10 @@ def _summarise(
     decay: Floats,
     settings: FilterSettings,
 ) -> None:
-    cells, scratch = np.empty(weights.shape[1], np.int32), np.empty(weights.shape[1], np.float32)
+    cells, scratch = (
+        scratch_floats(weights.shape[1]).view(np.int32),
+        scratch_floats(weights.shape[1]),
+    )
     thresholds = Thresholds(settings.entropy_threshold, settings.distortion_threshold)
     for row in rows:
         entropy[row, 0], status[row].previous_mean = update_codebook(
@@ -193,8 +196,10 @@ def _summarise(
             cells,
             scratch,
         )
-        heaviest = codebook[row, np.argmax(masses[row])]
-        moments(points[row], weights[row], heaviest, means[row], covariances[row])
+        heaviest = 0
+        for n in range(masses.shape[1]):
+            heaviest = n if masses[row, n] > masses[row, heaviest] else heaviest
+        moments(points[row], weights[row], codebook[row, heaviest], means[row], covariances[row])
 
 
 class Localiser:

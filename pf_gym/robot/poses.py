@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from pf_gym.belief.streams import Stream, between, normal_pair
+from pf_gym.belief.streams import Stream, between, normal_pair, uniform
 from pf_gym.jit import Floats, inline, kernel
 
 PRIOR_COLUMNS = 8
@@ -40,9 +40,9 @@ def set_mode(
 
 
 @kernel
-def draw_pose(prior: Floats, quantile: float, stream: Stream) -> tuple[float, float, float]:
-    """A pose from the mode that lies at `quantile` of the prior's mass."""
-    k = 0
+def draw_pose(prior: Floats, stream: Stream) -> tuple[float, float, float]:
+    """One pose from a prior."""
+    k, quantile = 0, uniform(stream)
     while quantile >= prior[k, 0] and k + 1 < len(prior) and prior[k + 1, 0] > 0:
         quantile -= prior[k, 0]
         k += 1

@@ -7,7 +7,7 @@ import numpy as np
 
 from pf_gym.belief.streams import Stream, normal_pair
 from pf_gym.files.traces import Trace
-from pf_gym.jit import Floats, Ints, Records, f32, kernel, records
+from pf_gym.jit import Floats, Ints, Records, f32, kernel, records, scratch_floats
 from pf_gym.robot import ekf, purposes
 from pf_gym.robot.cloud import Cloud
 from pf_gym.robot.poses import wrap
@@ -132,7 +132,7 @@ def _weigh(
     gnss: GnssSettings,
     coverage: Floats,
 ) -> None:
-    scratch = np.empty(points.shape[2], np.float32)
+    scratch = scratch_floats(points.shape[2])
     for row in rows:
         x, y, heading = readings[row, 0], readings[row, 1], readings[row, 2]
         own, out = points[row], log_likelihoods[row]
