@@ -1,5 +1,6 @@
 """What a study file may say."""
 
+import unicodedata
 from collections import Counter
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -20,13 +21,14 @@ def _names_no_file(changes: dict[str, Any]) -> dict[str, Any]:
     return changes
 
 
+Label = Annotated[str, AfterValidator(lambda text: unicodedata.normalize("NFC", text))]
 Seed = Annotated[int, Field(ge=0, le=999_999_999)]
 Overrides = Annotated[dict[str, Any], AfterValidator(_names_no_file), Field(default_factory=dict)]
 
 
 class Entry(Config):
     name: str
-    label: str = ""
+    label: Label = ""
     """what the report calls it, if not by its name"""
 
     @property
@@ -40,12 +42,12 @@ class EnvironmentEntry(Entry):
     route: str | None = None
     trace: str | None = None
     set: Overrides
-    trained_on: str | None = None
+    trained_on: Label | None = None
     """the label of the environment whose policies are tried here, with no more training"""
 
 
 class Contender(Entry):
-    only: tuple[str, ...] | None = None
+    only: tuple[Label, ...] | None = None
     """the labels of the environments to which it is limited"""
 
     def enters(self, environment: EnvironmentEntry) -> bool:

@@ -56,7 +56,8 @@ class Study:
         return load_settings(source, **entry.set, **files)
 
     def _cells(self, label: str, path: Path) -> Iterator[Cell]:
-        for entry in (*self.file.recipe, *self.file.agent):
+        entries: list[RecipeEntry | AgentEntry] = [*self.file.recipe, *self.file.agent]
+        for entry in entries:
             if not entry.enters(self._entries[label]):
                 continue
             with _blaming(f"{path}, {entry.title!r} on {label!r}"):

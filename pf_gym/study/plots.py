@@ -66,8 +66,8 @@ def save_curves(panels: Mapping[str, Mapping[str, Sequence[Floats]]], path: Path
     for axes, (title, recipes) in zip(grid, panels.items(), strict=True):
         lines = []
         for i, curves in enumerate(recipes.values()):
-            style = {"color": f"C{i}", "linestyle": ("-", "--", ":")[i // 10 % 3], "linewidth": 1}
-            runs = [axes.plot(*curve.T, marker=".", ms=2, **style)[0] for curve in curves]
+            style = (".-", ".--", ".:")[i // 10 % 3]  # the colours repeat after ten
+            runs = [axes.plot(*curve.T, style, color=f"C{i}", ms=2, lw=1)[0] for curve in curves]
             lines.append(runs[0])
         names = [_label(name) for name in recipes]
         axes.legend(lines, names, title="a line for each run", loc=(1.02, 0), frameon=False)

@@ -3,9 +3,8 @@
 import json
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+from statistics import fmean
 from typing import Any
-
-import numpy as np
 
 from pf_gym.files.output import write_csv, write_text
 from pf_gym.study.comparison import EPISODE_COLUMNS, episode_rows
@@ -67,7 +66,7 @@ def _cell_row(result: Result) -> tuple[object, ...]:
 
 
 def _run_figures(run: Run) -> tuple[object, ...]:
-    scores = np.mean([run.evaluated.returns, run.evaluated.successes], axis=1).tolist()
+    scores = fmean(run.evaluated.returns), fmean(run.evaluated.successes)
     effort = (run.trained.steps, run.trained.seconds) if run.trained else (None, None)
     return *scores, *effort, run.policy
 

@@ -3,7 +3,6 @@ import json
 import shutil
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
@@ -122,13 +121,12 @@ def test_a_failed_job_does_not_stop_the_others(finished):
     assert [row["agent"] for row in sheet(finished, "cells.csv")[4:]] == ["pid-mmse"]
 
 
-def test_a_killed_study_takes_its_workers_along_and_goes_on_later(finished):
+def test_a_killed_study_takes_its_workers_along_and_keeps_its_finished_jobs(finished):
     extend(finished, '[[recipe]]\nlabel = "endless"\nchanges.steps = 1_000_000_000\n')
     extend(finished, '[[agent]]\nname = "pid-map"\n')
     process = start(finished)
     assert "finished" in process.stderr.readline()
     assert "finished" in process.stderr.readline()
-    time.sleep(0.2)
     process.kill()
     process.communicate(timeout=60)  # the pipe stays open for as long as a worker lives
     assert len(list(finished.parent.glob("out/jobs/*.json"))) == 8 + 2

@@ -6,7 +6,6 @@ Whatever this starts ends with it, because it is the first process of its namesp
 
 import os
 import secrets
-import signal
 import socket
 import subprocess
 import sys
@@ -33,13 +32,13 @@ def private_environment(home):
 
 
 def start_worker(environment, hidden, scratch):
-    """A node that sees an empty folder in place of `hidden`."""
-    blind = ["unshare", "--mount", "sh", "-c", 'mount -t tmpfs none "$0" && exec "$@"', hidden]
+    """A node that sees an empty folder in place of `hidden`. All its processes die together."""
+    blind = ["unshare", "--pid", "--kill-child", "--mount-proc"]
+    blind += ["sh", "-c", 'mount -t tmpfs none "$0" && exec "$@"', hidden]
     scratch.mkdir()
     return subprocess.Popen(
         [*blind, *RAY, f"--address={ADDRESS}", "--num-cpus=1"],
         env=environment | {"TMPDIR": str(scratch)},
-        start_new_session=True,
     )
 
 
@@ -68,7 +67,7 @@ def main(study, out, scratch):
     command = [Path(sys.executable).with_name("pf-gym"), "study", study, "--out", out]
     driver = subprocess.Popen([*command, "--ray", ADDRESS], env=environment)
     wait_for(lambda: any(scratch.glob("first/pf-gym-*/agent.toml")), head, worker, driver)
-    os.killpg(worker.pid, signal.SIGKILL)
+    worker.kill()
     start_worker(environment, study.parent, scratch / "second")
     return driver.wait()
 

@@ -24,7 +24,7 @@ episodes = 4
 training_seeds = [0]
 environment = [{ name = "Route", route = "bend.csv", set = { particles = 32 } }]
 agent = [{ name = "gains.toml" }]
-recipe = [{ changes = { steps = 8192, environments = 16 } }]
+recipe = [{ changes = { steps = 16384, environments = 16 } }]
 """
 
 

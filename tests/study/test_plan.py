@@ -75,6 +75,12 @@ def test_borrowed_policies_are_trained_once_and_tried_under_both_sets_of_overrid
     assert len(Backlog(study.cells, Store(tmp_path))) == 3 + 2 * 3
 
 
+def test_a_label_matches_however_its_accents_are_encoded(plan):
+    study = plan("""environment = [{ name = "Route", label = "Cafe\\u0301" }]
+        agent = [{ name = "pid-map", only = ["Caf\\u00e9"] }]""")
+    assert [cell.environment for cell in study.cells] == ["Café"]
+
+
 def test_a_baseline_that_does_not_suit_is_left_out(plan):
     study = plan("""environment = [{ name = "Route" }, { name = "Doors" }]
         agent = [{ name = "pure-pursuit" }]""")
