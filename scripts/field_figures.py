@@ -12,6 +12,7 @@ import numpy as np
 import typer
 from PIL import Image
 
+from pf_gym.agents.loading import load_agent
 from pf_gym.envs.loading import load_settings
 from pf_gym.envs.simulation import Simulation
 from pf_gym.field import gnss_report, replay_report
@@ -21,20 +22,23 @@ from pf_gym.files.logs import read_log
 from pf_gym.files.traces import read_trace
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images" / "field"
-UWB_CONFIG = "format = 1\n[ranges]\ndegrees = 4\nbias_sigma = 0.2\nscale_sigma = 0.02\n"
-ROBOTS, SECONDS, SEEDS = 256, 45, 10
+UWB_CONFIG = "filter.roughening = 0.1\n[ranges]\ndegrees = 4\nbias_sigma = 0.2\nscale_sigma = 0.02"
+ROBOTS, SEEDS = 256, 10
+SECONDS = 33  # the shortest route, at full speed
 ELLIPSE = 5.991  # χ² with two degrees of freedom, at 95%
 
 
 def street_filter(label: str, **overrides: Any) -> None:
-    """Drive a fixed slalom, and print the errors of the filter and of the fixes."""
-    simulation = Simulation(load_settings("Street", **overrides), ROBOTS)
+    """Follow Street's routes, and print the errors of the filter and of the fixes."""
+    simulation = Simulation(load_settings("Street", belief="truth", **overrides), ROBOTS)
     rows, belief = simulation.all_rows, simulation.onboard.localiser
     simulation.seed(rows, range(ROBOTS))
     simulation.reset(rows)
+    agent, state = load_agent("pid-truth", "Street"), None
     gaps, covariances = [], []
     for step in range(1, 10 * SECONDS + 1):
-        simulation.step(rows, np.tile([0.9, 0.2 * np.sin(step / 40)], (ROBOTS, 1)))
+        actions, state = agent.predict(simulation.observations, state)
+        simulation.step(rows, actions)
         if step % 10 == 0:
             places = belief.means[:, :2], belief.sensors[0].readings[:, :2]
             gaps.append(places - simulation.robots.poses[:, :2])
@@ -71,6 +75,7 @@ def main(trace: Path, labyrinth: Path, berlin: Path) -> None:
     for label, errors in (("model", None), ("trace", trace)):
         street_filter(label, gnss_errors=errors)
         street_filter(f"{label}, no bias states", gnss_errors=errors, gnss=no_bias)
+    street_filter("model, no scale error", robot={"scale_error": 0})
     replays(labyrinth, after=30)
     with TemporaryDirectory() as folder:
         config = Path(folder, "uwb.toml")

@@ -42,6 +42,7 @@ def command(
     report.write_settings(log, settings, out / "settings.toml")
     report.save_plot(log, estimates, file.name, out / "replay.png")
     print(report.summary(log, settings, estimates))
+    (out / "replay.mp4").unlink(missing_ok=True)  # an earlier run's
     if video:
         from pf_gym.field.replay_video import save_video
 

@@ -53,14 +53,12 @@ def autocorrelation(errors: Floats, lags: Ints) -> Floats:
     """Mean e(t) · e(t + lag) over mean |e|². No mean is removed: a lasting bias is an error too."""
     present = np.isfinite(errors).ravel().astype(np.float32)
     flat = np.where(present, errors.ravel(), 0).astype(np.float32)
-    products = np.array(
-        [
-            flat[k:] @ flat[: len(flat) - k] / max(present[k:] @ present[: len(flat) - k], 1)
-            for k in 2 * lags
-        ],
-        float,
-    )
+    products = np.array([_lagged(flat, k) / max(_lagged(present, k), 1.0) for k in 2 * lags])
     return products / max(products[0], 1e-30)
+
+
+def _lagged(values: Floats, lag: int) -> float:
+    return float(values[lag:] @ values[: len(values) - lag])
 
 
 def correlation_time(correlations: Floats, times: Floats) -> float:

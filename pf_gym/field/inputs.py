@@ -70,6 +70,6 @@ def numbers(name: str, value: Any, count: int) -> Floats:
 
 def on_the_globe(name: str, value: Any) -> Origin:
     degrees = numbers(name, value, 2)
-    if np.isnan(degrees).any() or off_the_globe(degrees[None]).any():
+    if np.isnan(degrees).any() or off_the_globe(np.array([degrees], np.float64)).any():
         raise InputError(f"{name} = {degrees.tolist()} is not a latitude and then a longitude.")
     return float(degrees[0]), float(degrees[1])

@@ -41,7 +41,7 @@ def fix_bias(log: Log, sigma: float, bias_time: float) -> float:
     if not len(runs):
         return 0.0
     fixes, path = (log.fixes @ [1, 1j])[runs], dead_reckoning(log)[0][runs]
-    gaps = np.ones(runs.shape)
+    gaps: Floats = np.ones(runs.shape)
     for _ in range(8):  # reweighting, so that outliers do not drag the path
         gaps = _gaps(fixes, path, 1 / (gaps + sigma + 1e-9))
     drift = _ODOMETRY_DRIFT * np.median(np.abs(np.diff(path)).sum(axis=1))

@@ -112,7 +112,7 @@ class Replay:
         else:
             assert log.ranges is not None
             reach = log.ranges[first, 0] + 3 * settings.ranges.assumed_sigma
-        reach += np.abs(log.v[row + 1 : first + 1]) @ np.diff(log.t[row : first + 1])
+        reach += float(np.abs(log.v[row + 1 : first + 1]) @ np.diff(log.t[row : first + 1]))
         place, spread = (*places(log)[first], 0.0), (reach, reach, math.pi)
         if settings.start:
             place, spread = settings.start, (0.01, 0.01, 0.05)

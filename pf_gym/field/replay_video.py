@@ -25,7 +25,7 @@ def save_video(log: Log, replay: Replay, estimates: Estimates, title: str, path:
 def _frames(log: Log, replay: Replay, estimates: Estimates, title: str) -> Iterator[Frame]:
     renderer, layout = Renderer(), Layout(beacons=beacons(log)[:_MOST_BEACONS])
     extent = np.ptp(np.quantile(estimates.poses[:, :2], [0.05, 0.95], axis=0), axis=0).max()
-    scale = max(extent / 20, 2 * np.median(estimates.sigmas[:, :2]), 0.01)
+    scale = max(extent / 20, 2 * float(np.median(estimates.sigmas[:, :2])), 0.01)
     shown = np.linspace(0, len(log.t) - 1, _MOST_FRAMES).round().astype(int)
     recorded = np.linspace(0, len(log.t) - 1, 8 * _MOST_FRAMES).round().astype(int)
     for row in replay.rows():

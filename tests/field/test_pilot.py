@@ -5,6 +5,7 @@ from pymap3d import enu2geodetic
 
 import pf_gym
 from pf_gym import InputError, Pilot
+from pf_gym.agents.agent import Agent
 
 LINE = [[0, 0], [200, 0]]
 STOP = (0.0, 0.0)
@@ -132,3 +133,12 @@ def test_a_malformed_reading_is_refused_and_leaves_the_belief(pilot, readings, c
 def test_an_agent_that_needs_the_truth_is_refused():
     with pytest.raises(InputError, match="true pose"):
         Pilot("pid-truth", "Route")
+
+
+def test_an_agent_that_gives_nan_stops_the_robot():
+    class Broken(Agent):
+        def act(self, observations, state, starts, deterministic):
+            return np.array([[np.nan, 1.0]]), state
+
+    pilot = Pilot(Broken("broken", {}), "Route")
+    assert (pilot.step(0, 0, 0.1), pilot.status) == (STOP, "bad action")

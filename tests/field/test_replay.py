@@ -11,7 +11,7 @@ from pf_gym.field.replay import Replay
 from pf_gym.field.replay_settings import replay_settings
 from pf_gym.files.logs import Log, read_log
 
-UWB = "format = 1\n[ranges]\ndegrees = 4\nbias_sigma = 0.2\nscale_sigma = 0.02\n"
+UWB = "filter.roughening = 0.1\n[ranges]\ndegrees = 4\nbias_sigma = 0.2\nscale_sigma = 0.02"
 
 
 def replay(log, config=None, seed=0):
