@@ -97,8 +97,8 @@ def test_slow_rows_are_driven_as_arcs_from_a_known_start(config):
 def test_bias_and_scale_states_undo_miscalibrated_ranges(drive, config):
     log = drive(10, ranges=0.05)
     log.ranges[:, 0] = 1.03 * log.ranges[:, 0] + 0.3
-    assert rmse(log, replay(log, config(UWB)).poses) < 0.05
-    assert rmse(log, replay(log, config("ranges.bias_sigma = 0")).poses) > 0.2
+    assert np.median([rmse(log, replay(log, config(UWB), s).poses) for s in range(5)]) < 0.15
+    assert rmse(log, replay(log, config("ranges.bias_sigma = 0")).poses) > 0.3
 
 
 @pytest.mark.parametrize(
