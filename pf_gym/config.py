@@ -94,8 +94,8 @@ def _explain(model: type[Config], fault: Any) -> InputError:
                 key, given = next(iter(given.items()))
                 name += f".{key}"
             return unknown("setting", name, _names(model))
-        case "literal_error":
-            return unknown(name, given, fault["ctx"]["expected"].split("'")[1::2] or ["1"])
+        case "literal_error" if choices := fault["ctx"]["expected"].split("'")[1::2]:
+            return unknown(name, given, choices)
         case "missing":
             return InputError(f"The setting {name} is missing.")
     cause = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")

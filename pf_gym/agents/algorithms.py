@@ -11,7 +11,7 @@ from stable_baselines3 import PPO, SAC, TD3
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.buffers import DictRolloutBuffer
 from stable_baselines3.common.noise import NormalActionNoise
-from stable_baselines3.common.policies import BasePolicy
+from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
 from stable_baselines3.common.type_aliases import DictRolloutBufferSamples
 from stable_baselines3.common.vec_env import VecEnv
 from torch import nn
@@ -24,6 +24,7 @@ from pf_gym.errors import InputError
 from pf_gym.jit import Floats
 
 _OFF_POLICY = ("sac", "td3")
+_MEAN_LIMIT = 1.2
 _BUFFER_BYTES = 3_000_000_000
 
 
@@ -40,6 +41,20 @@ class _RolloutBuffer(DictRolloutBuffer):
             rows(self.actions),
             *(rows(column).flatten() for column in columns),
         )
+
+
+class _BoundedMean(nn.Module):
+    """Keeps PPO's mean action near the limits. Far past them, all its samples would be clipped
+    to full speed, and it could never find out that slowing down pays."""
+
+    def forward(self, mean: torch.Tensor) -> torch.Tensor:
+        return _MEAN_LIMIT * torch.tanh(mean / _MEAN_LIMIT)
+
+
+def _bounded(network: BasePolicy) -> BasePolicy:
+    if isinstance(network, ActorCriticPolicy):
+        network.action_net = nn.Sequential(network.action_net, _BoundedMean())
+    return network
 
 
 def make_learner(
@@ -70,19 +85,21 @@ def make_learner(
             device="cpu",
             **options,
         )
+    _bounded(model.policy)
     model.num_timesteps = steps_done
     return model
 
 
 def make_network(recipe: Recipe, space: spaces.Dict) -> BasePolicy:
     """The networks alone, to act with. An optimiser would add a second of imports."""
-    return _classes(recipe)[1](
+    network = _classes(recipe)[1](
         space,
         action_space(),
         lambda _: 0.0,
         optimizer_class=lambda *_, **__: None,
         **_network_options(recipe),
     )
+    return _bounded(network)
 
 
 def acting_weights(network: BasePolicy) -> dict[str, nn.Parameter]:

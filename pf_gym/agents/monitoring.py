@@ -15,6 +15,7 @@ from tensorboard.summary.writer.record_writer import RecordWriter
 
 from pf_gym.envs.sb3 import BeliefVecEnv
 from pf_gym.envs.settings import Settings
+from pf_gym.jit import Floats
 
 _RECENT_EPISODES = 200
 
@@ -22,9 +23,9 @@ _RECENT_EPISODES = 200
 class TrainingEnv(BeliefVecEnv):
     """Times itself and remembers recent episodes. Its `info` holds only what a learner reads."""
 
-    def __init__(self, settings: Settings, n_envs: int, threads: int) -> None:
+    def __init__(self, settings: Settings, n_envs: int, threads: int, hold: int) -> None:
         super().__init__(settings, n_envs, threads)
-        self.seconds = 0.0
+        self.seconds, self._hold = 0.0, hold
         self._recent: deque[tuple[float, bool]] = deque(maxlen=_RECENT_EPISODES)
 
     def step_wait(self) -> VecEnvStepReturn:
@@ -36,6 +37,15 @@ class TrainingEnv(BeliefVecEnv):
     def recent_scores(self) -> list[float]:
         """The mean return and the share of successes; empty until an episode has ended."""
         return np.mean(self._recent, axis=0).tolist() if self._recent else []
+
+    def _advance(self) -> Floats:
+        """Hold each action for several steps, or to the end of its episode."""
+        referee, rewards = self.simulation.referee, super()._advance().copy()
+        for _ in range(self._hold - 1):
+            running = (~(referee.terminated | referee.truncated)).nonzero()[0]
+            self.simulation.step(running, self._actions)
+            rewards[running] += referee.rewards[running]
+        return rewards
 
     def _infos(self) -> list[dict[str, Any]]:
         return [{} for _ in range(self.num_envs)]

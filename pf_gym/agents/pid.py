@@ -11,8 +11,8 @@ from pf_gym.agents.reading import Places, pair, place, route_ahead
 from pf_gym.envs.settings import Settings
 from pf_gym.jit import Bools, Floats, Records, records
 from pf_gym.tasks import docking, following
-from pf_gym.tasks.scaling import unsquash
 
+_STEEPEST = 1.4  # rad
 _CRAWL = 0.05  # errors never slow the robot below this, so it cannot stall beside a route
 
 
@@ -56,6 +56,8 @@ class Pid(Agent):
                 (heading.kp, heading.ki, heading.kd, heading.slow_heading),
             ]
         )
+        # Counting more lateral error than this would turn the robot past square to the route.
+        self._furthest = min(_STEEPEST * self._kp[1] / max(self._kp[0], 1e-9), 1.0) or 1.0
 
     def act(
         self, observations: Observation, state: State, starts: Bools, deterministic: bool
@@ -64,7 +66,8 @@ class Pid(Agent):
         if starts.any():
             memory[starts] = self.new_memory(1)
         reference = self.reference(observations, memory)
-        errors = np.column_stack([reference.lateral.clip(-1, 1), reference.heading])
+        lateral = reference.lateral.clip(-self._furthest, self._furthest)
+        errors = np.column_stack([lateral, reference.heading])
         changes = np.where(starts[:, None], 0.0, errors - memory["errors"])
         changes[:, 1] = (changes[:, 1] + np.pi) % (2 * np.pi) - np.pi
         sums = memory["sums"] + errors
@@ -82,7 +85,9 @@ class Pid(Agent):
     def reference(self, observations: Observation, memory: Records) -> Reference:
         task = observations["task"]
         if self.gains.lateral:
-            chord = route_ahead(task, self.gains.lateral.lookahead) - place(task, following.AHEAD)
-            return Reference(unsquash(task[:, following.CROSS_TRACK], 1.0), np.angle(chord))
+            # Both errors are taken from the chord ahead, so they agree even where a route folds.
+            nearest = place(task, following.AHEAD)
+            heading = np.angle(route_ahead(task, self.gains.lateral.lookahead) - nearest)
+            return Reference((nearest * np.exp(-1j * heading)).imag, heading)
         assert self.gains.approach
         return aim_at_dock(place(task, docking.DOCK), pair(task, docking.AXIS), self.gains.approach)

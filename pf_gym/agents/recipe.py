@@ -22,7 +22,9 @@ class Recipe(Config):
     algorithm: Algorithm
     """ppo, sac, td3 or recurrent-ppo"""
     steps: Annotated[int, Field(ge=1, le=10**12)]
-    """environment steps in all, rounded up to whole rollouts"""
+    """the learner's steps in all, rounded up to whole rollouts"""
+    hold: Annotated[int, Field(ge=1, le=100)] = 1
+    """environment steps for which each of its actions is held, in training only"""
     environments: Annotated[int, Field(ge=1, le=limits.ENVIRONMENTS)]
     """stepped as one batch"""
     rollout_steps: Annotated[Count, Field(ge=2)]

@@ -73,7 +73,7 @@ def train(
     settings = load_settings(settings, **recipe.env)
     left = max(recipe.steps - (folder.earlier.steps if folder.earlier else 0), 1)
     size = min(recipe.environments, math.ceil(left / recipe.rollout_steps))
-    with closing(TrainingEnv(settings, size, threads)) as env, _lean_torch():
+    with closing(TrainingEnv(settings, size, threads, recipe.hold)) as env, _lean_torch():
         manifest = folder.describe(settings, recipe, seed, env.observation_space)
         run = _Run(env, manifest, folder, max_seconds or math.inf)
         with folder.locked(), _deferred_interrupt() as interrupt:

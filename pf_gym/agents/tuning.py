@@ -50,8 +50,11 @@ def tune(
     """
     tables = gain_tables(name, settings)
     baseline = BASELINES[name]
+    # What the agent never reads may as well be small.
+    if baseline.belief != "codebook" and estimate != "mode":
+        settings = load_settings(settings, codebook_size=2)
     if baseline.belief == "truth" or (estimate or baseline.estimate) == "odometry":
-        settings = load_settings(settings, particles=64, codebook_size=2)  # it never reads them
+        settings = load_settings(settings, particles=64)
 
     def gains_of(values: dict[str, Any]) -> Gains:
         return Gains.checked(merged({}, values))

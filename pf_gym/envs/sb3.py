@@ -63,9 +63,9 @@ class BeliefVecEnv(VecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         simulation, referee = self.simulation, self.simulation.referee
-        simulation.step(simulation.all_rows, self._actions)
-        self._returns += referee.rewards
-        rewards, over = referee.rewards.astype(np.float32), referee.terminated | referee.truncated
+        earned = self._advance()
+        self._returns += earned
+        rewards, over = earned.astype(np.float32), referee.terminated | referee.truncated
         infos, ended = self._infos(), over.nonzero()[0]
         if len(ended):
             for row in ended:
@@ -110,6 +110,11 @@ class BeliefVecEnv(VecEnv):
         self, wrapper_class: type[gym.Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None
     ) -> list[bool]:
         return [wrapper_class is Monitor for _ in self._get_indices(indices)]
+
+    def _advance(self) -> Floats:
+        """Step every environment, and return the rewards."""
+        self.simulation.step(self.simulation.all_rows, self._actions)
+        return self.simulation.referee.rewards
 
     def _infos(self) -> list[dict[str, Any]]:
         # Filling copies of one dict, a key at a time, is the quickest way to make many.
