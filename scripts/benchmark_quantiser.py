@@ -45,8 +45,8 @@ def measure(seed: int) -> list[tuple[str, float, float]]:
     fresh = KMeans(WEIGHT_VECTORS, n_init=1, random_state=seed)
     carried = MCRL(start)
     online = {
-        "mCRL": mcrl(MCRL(start)),
         "mCRL, carried with the motion": mcrl(carried),
+        "mCRL as in the paper": mcrl(MCRL(start)),
         "mCRL without reinitialisation": mcrl(MCRL(start, entropy_threshold=0)),
         "Warm-started k-means, one iteration": warm_k_means(seed, 1),
         "Warm-started k-means, to convergence": warm_k_means(seed, 300),

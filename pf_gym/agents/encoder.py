@@ -17,6 +17,8 @@ from pf_gym.errors import InputError
 _SHARES = ("masses", "weights")
 _SET_KEYS = ("codebook", "codebook_task", "distortions", "particles", "particles_task", *_SHARES)
 _TYPICAL_GAP = 0.02  # of the entropy below 1
+_TYPICAL_SIZE = 0.4  # of an observed σ, distortion or likelihood ratio
+_GAIN = 3.0
 
 
 def observation_layout(shapes: Mapping[str, tuple[int, ...]]) -> dict[str, int]:
@@ -59,10 +61,14 @@ class SetEncoder(BaseFeaturesExtractor):
 
 
 def _rescaled(key: str, values: Tensor) -> Tensor:
-    """Spread over (-1, 1) the keys that use little of their range."""
+    """Bring each key to a spread of about 1, on which a new network learns soonest."""
     if key == "entropy":
         return 2 * _TYPICAL_GAP / (1 + _TYPICAL_GAP - values) - 1
+    if key in ("likelihood_ratio", "distortions"):
+        return 2 * _GAIN * (values - _TYPICAL_SIZE)
+    if key == "covariance":
+        return torch.cat([2 * _GAIN * (values[:, :3] - _TYPICAL_SIZE), values[:, 3:]], dim=1)
     if key in _SHARES:
         even = 1 / values.shape[1]
         return (values - even) / (values + even)
-    return values
+    return _GAIN * values

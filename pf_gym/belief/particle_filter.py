@@ -47,8 +47,9 @@ class ParticleFilter:
     """Follows a `Model`'s state, from equally weighted `particles` (M, D) drawn from the prior.
 
     It resamples by `scheme` when the effective sample size is at most `ess_threshold` · M, and
-    updates `quantiser`, if given, with `model.embed(particles)` at every step. `paths` turns on
-    EP-VGM, at M² a step: "end" for the estimate alone, "whole" to keep every step's particles.
+    updates `quantiser`, if given, with `model.embed(particles)` at every step. With `carry`, the
+    codebook first moves as the particles did on average; the paper's stays, and trails them.
+    `paths` turns on EP-VGM, at M² a step: "end" for the estimate, "whole" for its path too.
     """
 
     def __init__(
@@ -57,6 +58,7 @@ class ParticleFilter:
         particles: ArrayLike,
         *,
         quantiser: MCRL | None = None,
+        carry: bool = True,
         ess_threshold: float = 0.5,
         scheme: Scheme = "systematic",
         paths: Paths = "off",
@@ -68,7 +70,7 @@ class ParticleFilter:
             as_points("The quantiser's codebook", quantiser.codebook, dims)
         if paths not in get_args(Paths):
             raise unknown("value of paths", paths, get_args(Paths))
-        self.model, self.quantiser = model, quantiser
+        self.model, self.quantiser, self._carry = model, quantiser, carry
         self._ess_threshold = as_number("ess_threshold", ess_threshold, 0, 1)
         self._scheme = SCHEMES[_scheme_index(scheme)]
         self._paths, self._seed, self._steps = paths, as_seed(seed), 0
@@ -100,6 +102,7 @@ class ParticleFilter:
             np.random.SeedSequence(self._seed, spawn_key=(_TAG, self._steps))
         )
         old, log_weights = self._survivors(rng)
+        old_weights, old_points = np.exp(log_weights), self.model.embed(old).copy()
         particles, log_ratios = self._draw(old, control, reading, rng)
         fits = log_likelihoods(self.model, particles, reading)
         require_possible(log_weights + log_ratios + fits)
@@ -109,7 +112,10 @@ class ParticleFilter:
         if self._paths != "off":
             self._extend_paths(new)
         if self.quantiser is not None:
-            self.quantiser.update(self.model.embed(particles), weights)
+            points = self.model.embed(particles)
+            if self._carry:
+                self.quantiser.codebook += old_weights @ (points - old_points)
+            self.quantiser.update(points, weights)
         self._before, self._now, self._steps = self._now, new, self._steps + 1
 
     def mmse(self) -> Floats:

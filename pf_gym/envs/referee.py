@@ -71,7 +71,7 @@ class Referee:
         self._term_keys = [f"reward_{name}" for name in names]
         self._terms = np.zeros((len(names), size))
         self._max_steps = settings.max_steps or 2**62
-        self._vagueness = np.zeros(size)
+        self._vagueness = np.zeros(size)  # the log of the least spread so far
         self.steps, self.rewards = np.zeros(size, np.int64), np.zeros(size)
         self.terminated, self.truncated = np.zeros(size, bool), np.zeros(size, bool)
         self.succeeded = np.zeros(size, bool)
@@ -81,6 +81,7 @@ class Referee:
         self._task.begin(rows, truth)
         _begin(rows, self.steps, self._terms, self.rewards, self.terminated, self.truncated)
         if self._settings.certainty_reward:
+            self._vagueness[rows] = np.inf
             self._certainty_gained(rows)
 
     def judge(self, rows: Ints, truth: Floats, actions: Floats) -> None:
@@ -135,5 +136,6 @@ class Referee:
         covariances = self._onboard.localiser.covariances
         spread = np.sqrt(covariances[rows, 0, 0] + covariances[rows, 1, 1])
         before = self._vagueness[rows]
-        self._vagueness[rows] = np.log(spread + _CERTAIN * self._settings.scale)
+        vagueness = np.log(spread + _CERTAIN * self._settings.scale)
+        self._vagueness[rows] = np.minimum(vagueness, before)
         return before - self._vagueness[rows]

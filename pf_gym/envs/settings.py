@@ -65,7 +65,7 @@ class Settings(Config):
     hide: tuple[Hidden, ...] = ()
     """keys to leave out of the observation"""
     certainty_reward: NonNegative = 0.0
-    """a training aid: paid for each factor e by which the belief narrows, taken back if it widens"""
+    """a training aid: paid for each factor e by which the belief gets narrower than it has been"""
     start: Pose | None = None
     """x, y and θ at which to start on a given route, if not at its first point"""
 

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from pf_gym import limits
-from pf_gym.belief.streams import Stream, between, open_stream
+from pf_gym.belief.streams import Stream, between, open_stream, uniform
 from pf_gym.config import Config, Coordinate, NonNegative, Positive, Span
 from pf_gym.errors import InputError
 from pf_gym.files.routes import RouteFile
@@ -37,6 +37,8 @@ class FollowingSettings(Config):
     """1/m; the span of a random route's tightest curvature"""
     bend_length: Span = (1.0, 1.0)
     """m; the span of the length of each of its bends"""
+    width_factor: Span = (1.0, 1.0)
+    """a random route's half-width is multiplied by a log-uniform draw from this span"""
     circle_radius: NonNegative = 0.0
     """m; if over 0, the route is this circle, anticlockwise, and not random"""
     laps: Annotated[int, Field(ge=1, le=1000)] = 1
@@ -90,10 +92,11 @@ def _draw_routes(
                 turn = SPACING * between(stream, -tightest, tightest)
                 turn_cos, turn_sin = math.cos(turn), math.sin(turn)
             track[i, 0], track[i, 1], track[i, 2], track[i, 3] = x, y, cos, sin
-            track[i, 4] = track[i, 5] = settings.half_width
             x, y, bend_left = x + SPACING * cos, y + SPACING * sin, bend_left - SPACING
             cos, sin = cos * turn_cos - sin * turn_sin, sin * turn_cos + cos * turn_sin
             plan.turning += abs(turn)
+        low, high = settings.width_factor[0], settings.width_factor[1]
+        track[: plan.segments, 4:] = settings.half_width * low * (high / low) ** uniform(stream)
 
 
 class RandomCourses:

@@ -134,11 +134,11 @@ def _score(
         track = tracks[plan.track, : plan.segments]
         done.arc, cross_track[row] = follow(track, plan.spacing, done.arc, reach, truth[row])
         width = track[segment_at(track, plan.spacing, done.arc), 4 if cross_track[row] > 0 else 5]
-        off = abs(cross_track[row]) / width
+        off = abs(cross_track[row]) / min(width, settings.half_width)
         # Only ground never reached before pays, so going back and forth earns nothing.
         gain = max(min(done.arc, plan.finish) - done.furthest, 0.0)
         done.furthest += gain
-        left = off > settings.leave_at
+        left = abs(cross_track[row]) > settings.leave_at * width
         terms[row, 0] = settings.progress_reward * gain
         terms[row, 1] = -settings.cross_track_cost * gain * min(off * off, 2.0)
         terms[row, 2] = -settings.time_cost * dt

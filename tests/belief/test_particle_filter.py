@@ -91,12 +91,21 @@ def test_resamples_to_equal_weights_only_under_the_threshold(scheme, threshold, 
 
 def test_mcrl_sees_the_weighted_particles():
     quantiser, twin = MCRL(READINGS), MCRL(READINGS)
-    belief = start(quantiser=quantiser, ess_threshold=1)
+    belief = start(quantiser=quantiser, carry=False, ess_threshold=1)
     for reading in READINGS:
         belief.step(reading)
         assert belief.ess < 45
         twin.update(belief.particles, belief.weights)
     assert_allclose(quantiser.codebook, twin.codebook)
+
+
+def test_the_codebook_is_carried_with_the_particles():
+    points = np.random.default_rng(0).normal(size=(50, 2))
+    model = Model(lambda particles, shift, rng: particles + shift, lambda particles, _: 0 * particles[:, 0])
+    quantiser, at_rest = MCRL(points[:5]), MCRL(points[:5])
+    ParticleFilter(model, points, quantiser=quantiser).step(None, np.array([100.0, 0]))
+    at_rest.update(points, np.ones(50))
+    assert_allclose(quantiser.codebook - (100, 0), at_rest.codebook, atol=1e-9)
 
 
 def test_a_reading_far_from_every_particle_leaves_proper_weights():

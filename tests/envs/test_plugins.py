@@ -95,13 +95,15 @@ def test_plugins_give_the_same_episode_alone_and_in_a_threaded_batch():
         assert data_equivalence(row, single.step(np.ones(2))[0], exact=True)
 
 
-def test_the_certainty_reward_sums_to_how_much_the_belief_narrowed():
+def test_the_certainty_reward_sums_to_how_much_the_belief_narrowed_at_its_best():
     env = gym.make("pf_gym/Beacon-v0", certainty_reward=2.0)
     env.reset(seed=0)
 
     def vagueness():
         return np.log(np.sqrt(np.trace(env.unwrapped.belief.covariance[:2, :2])) + 0.2)
 
-    first = vagueness()
-    earned = sum(env.step([0.5, 0.5])[4]["reward_certainty"] for _ in range(40))
-    assert earned == pytest.approx(2 * (first - vagueness()))
+    history, earned = [vagueness()], 0
+    for _ in range(40):
+        earned += env.step([0.5, 0.5])[4]["reward_certainty"]
+        history.append(vagueness())
+    assert earned == pytest.approx(2 * (history[0] - min(history)))

@@ -18,7 +18,7 @@ def test_over_ten_seeds_the_codebook_stays_on_both_targets_and_near_k_means():
         for k, (targets, belief, quantiser) in enumerate(two_targets.follow(seed), start=1):
             near = np.linalg.norm(quantiser.codebook[:, None] - targets, axis=2) < 0.08
             assert near.sum(axis=0).min() >= 3 or k < 5  # the codebook starts uniform
-            if k in two_targets.APART[::15]:
+            if k in range(20, two_targets.STEPS + 1, 20):  # once the uniform start has faded
                 ratios.append(
                     distortion_ratio(belief.particles, belief.weights, quantiser.codebook)
                 )

@@ -1,0 +1,38 @@
+site_name: pf-gym
+theme:
+  name: readthedocs
+  highlightjs: false
+validation:
+  omitted_files: warn
+  anchors: warn
+nav:
+  - Getting started: index.md
+  - Environments:
+      - What they share: environments/index.md
+      - environments/circle.md
+      - environments/route.md
+      - environments/urban.md
+      - environments/street.md
+      - environments/lightdark.md
+      - environments/ghosts.md
+      - environments/doors.md
+      - environments/beacon.md
+      - settings.md
+      - your-own-task.md
+  - The method:
+      - method.md
+      - library.md
+  - Agents and training:
+      - agents.md
+      - training.md
+      - comparing.md
+      - watching.md
+      - recipes.md
+  - Real data and robots:
+      - files.md
+      - real-data.md
+      - robot.md
+  - Results: results.md
+  - Speed: speed.md
+  - API reference: api.md
+  - Architecture: architecture.md

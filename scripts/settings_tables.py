@@ -1,0 +1,46 @@
+"""Rewrite docs/settings.md from the settings' own declarations and the files in envs/."""
+
+import ast
+import inspect
+import itertools
+from pathlib import Path
+from typing import get_args
+
+from pf_gym.config import Config
+from pf_gym.envs.settings import Settings
+
+PAGE = Path(__file__).resolve().parents[1] / "docs" / "settings.md"
+MARK = "<!-- scripts/settings_tables.py writes the rest of this page. -->\n"
+
+
+def meanings(model: type[Config]) -> dict[str, str]:
+    """The text that follows each field in the class."""
+    body = ast.parse(inspect.getsource(model)).body[0].body  # type: ignore[attr-defined]
+    return {
+        ast.unparse(field.target): ast.literal_eval(text.value)
+        for field, text in itertools.pairwise(body)
+        if isinstance(field, ast.AnnAssign) and isinstance(text, ast.Expr)
+    }
+
+
+def section(title: str, model: type[Config]) -> str:
+    rows = [f"\n## {title}\n", "| Setting | Default | Meaning |", "|---|---|---|"]
+    for name, meaning in meanings(model).items():
+        field = model.model_fields[name]
+        default = field.get_default(call_default_factory=True)
+        shown = "" if field.is_required() else "none" if default in (None, (), {}, "") else f"`{default}`"
+        rows.append(f"| `{name}` | {shown} | {meaning} |")
+    return "\n".join(rows) + "\n"
+
+
+def tables() -> str:
+    sections = [section("Top level", Settings)]
+    for name, field in Settings.model_fields.items():
+        for kind in (field.annotation, *get_args(field.annotation)):
+            if isinstance(kind, type) and issubclass(kind, Config):
+                sections.append(section(f"`[{name}]`", kind))
+    return "".join(sections)
+
+
+if __name__ == "__main__":
+    PAGE.write_text(PAGE.read_text("utf-8").partition(MARK)[0] + MARK + tables(), "utf-8")
