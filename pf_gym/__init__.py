@@ -15,6 +15,9 @@ if TYPE_CHECKING:
     from pf_gym import belief
     from pf_gym.agents.encoder import SetEncoder
     from pf_gym.agents.loading import load_agent
+    from pf_gym.agents.recipe import load_recipe
+    from pf_gym.agents.training import train
+    from pf_gym.envs.loading import load_settings
     from pf_gym.envs.sb3 import make_vec_env
     from pf_gym.field.pilot import Pilot
     from pf_gym.robot.sensors.custom import CustomSensor
@@ -28,7 +31,10 @@ __all__ = [
     "SetEncoder",
     "belief",
     "load_agent",
+    "load_recipe",
+    "load_settings",
     "make_vec_env",
+    "train",
 ]
 
 _HOMES = {
@@ -37,7 +43,10 @@ _HOMES = {
     "Pilot": "field.pilot",
     "SetEncoder": "agents.encoder",
     "load_agent": "agents.loading",
+    "load_recipe": "agents.recipe",
+    "load_settings": "envs.loading",
     "make_vec_env": "envs.sb3",
+    "train": "agents.training",
 }
 
 

@@ -74,14 +74,14 @@ def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
     return result
 
 
-def _names(model: type[Config], prefix: str = "") -> list[str]:
+def setting_names(model: type[Config], prefix: str = "") -> list[str]:
     """Every setting's dotted name."""
     names = []
     for name, field in model.model_fields.items():
         names.append(prefix + name)
         for kind in (field.annotation, *get_args(field.annotation)):
             if isinstance(kind, type) and issubclass(kind, Config):
-                names += _names(kind, f"{prefix}{name}.")
+                names += setting_names(kind, f"{prefix}{name}.")
     return names
 
 
@@ -93,7 +93,7 @@ def _explain(model: type[Config], fault: Any) -> InputError:
             while isinstance(given, Mapping) and given:
                 key, given = next(iter(given.items()))
                 name += f".{key}"
-            return unknown("setting", name, _names(model))
+            return unknown("setting", name, setting_names(model))
         case "literal_error" if choices := fault["ctx"]["expected"].split("'")[1::2]:
             return unknown(name, given, choices)
         case "missing":

@@ -20,8 +20,8 @@ class Constants:
         dtype = np.dtype([(name, np.float64, np.shape(value)) for name, value in values.items()])
         self._array = np.array([tuple(values.values())], dtype)
         self.address = self._array.ctypes.data
-        record = from_dtype(dtype)
-        fields = [(name, field._asdict()) for name, field in record.fields.items()]
+        record: Any = from_dtype(dtype)
+        fields: Any = [(name, field._asdict()) for name, field in record.fields.items()]
         self._numba_type_ = _ConstantsType(fields, record.size, record.aligned)
 
     def __getitem__(self, name: str) -> Any:

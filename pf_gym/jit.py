@@ -55,7 +55,7 @@ def records(size: int, **fields: DTypeLike) -> Records:
     return np.zeros(size, np.dtype(list(fields.items()), align=True))
 
 
-def _compile(function: Callable[..., Any], **options: bool) -> Any:
+def _compile(function: Callable[..., Any], **options: Any) -> Any:
     return numba.njit(error_model="numpy", fastmath=_FASTMATH, **options)(function)
 
 

@@ -26,6 +26,7 @@ from pf_gym.envs.loading import load_settings
 ROOT = Path(__file__).resolve().parents[1]
 URBAN, ROUNDS = "pf_gym/Urban-v0", 9
 PEERS = ("NumPy", "particles", "filterpy", "pfilter")
+DOCKING = ("LightDark", "Ghosts", "Doors", "Beacon")
 Timer = Callable[[], float]
 
 STARTUP = """
@@ -135,7 +136,7 @@ def step_times() -> dict[Any, float]:
             "short route": stepper(batch(64, route=winding_route(1000))),
             "long route": stepper(batch(64, route=winding_route(100_000))),
         }
-        for name in ("LightDark", "Ghosts", "Doors", "Beacon"):
+        for name in DOCKING:
             timers[name] = stepper(batch(64, f"pf_gym/{name}-v0"))
         return medians(timers)
 
@@ -196,10 +197,14 @@ def plot_scaling(peer: float) -> None:
     by_particles = {m: stepper(batch(64, particles=m), 40) for m in 2 ** np.arange(5, 14)}
     by_count = {int(b): stepper(batch(int(b)), 40) for b in 4 ** np.arange(7)}
     labels = "particles (64 environments)", "environments (512 particles)"
-    for axes, timers, label in zip(figure.subplots(1, 2), (by_particles, by_count), labels, strict=True):
+    for axes, timers, label in zip(
+        figure.subplots(1, 2), (by_particles, by_count), labels, strict=True
+    ):
         times = medians(timers, 3)
         axes.loglog(list(times), list(times.values()), "o-", label="pf-gym, a whole step")
-        axes.plot(512 if timers is by_particles else 1, peer, "s", label="fastest peer, filter only")
+        axes.plot(
+            512 if timers is by_particles else 1, peer, "s", label="fastest peer, filter only"
+        )
         axes.set(xlabel=label, ylabel="µs for each environment step")
         axes.grid(alpha=0.3, which="both")
     axes.legend()
@@ -220,31 +225,35 @@ def main() -> None:
         [(name, f"{t[name, 1.0]:.0f}", f"{t[name, 0.5]:.0f}") for name in PEERS],
     )
     share, rate = training()
-    pids = medians({name: episodes_of(name) for name in ("pid-map", "pid-mmse")}, 3)
+    t["more particles"] /= 10
+    t |= medians({name: episodes_of(name) for name in ("pid-map", "pid-mmse")}, 3)
     startup = statistics.median(seconds(partial(python, STARTUP)) for _ in range(5))
     with tempfile.TemporaryDirectory() as cache:
         first = seconds(partial(python, STARTUP, NUMBA_CACHE_DIR=cache))
         generic = float(python(OTHER_CPU, NUMBA_CACHE_DIR=cache, NUMBA_CPU_NAME="generic"))
 
     def against(ours: float) -> str:
-        return f"{peer / ours:.1f}× ({ours:.1f} µs; {thrifty / ours:.1f}× if it resamples only at need)"
+        return f"{ours:.1f} µs: {peer / ours:.1f}× ({thrifty / ours:.1f}×)"
 
-    docking = max(t[name] for name in ("LightDark", "Ghosts", "Doors", "Beacon"))
+    def ratio(first: str, second: str) -> str:
+        return f"{t[first] / t[second]:.2f}×"
+
+    docking = max(DOCKING, key=t.__getitem__)
     results = {
         "64 environments, 1 thread, against the fastest peer": against(t["batch"]),
         "One environment through `gym.make`, against it": against(t["single"]),
         "64 environments with `NUMBA_CPU_NAME=generic`, against it": against(generic),
-        "256 environments, 2 threads against 1": f"{t['1 thread'] / t['2 threads']:.2f}×",
-        "The SB3 front against the `VectorEnv` front": f"{t['batch'] / t['sb3']:.2f}×",
+        "256 environments, 2 threads against 1": ratio("1 thread", "2 threads"),
+        "The SB3 front against the `VectorEnv` front": ratio("batch", "sb3"),
         "Share of training spent in the environment": f"{share:.0%} ({rate:,.0f} learner steps/s)",
-        "Time per particle, with 10× the particles": f"{t['more particles'] / 10 / t['batch']:.2f}×",
-        "Time per particle, with 10× the environments": f"{t['more environments'] / t['batch']:.2f}×",
-        "A route of 100,000 points against 1,000": f"{t['long route'] / t['short route']:.2f}×",
-        "The slowest docking environment against Urban": f"{docking / t['batch']:.2f}×",
+        "Time per particle, with 10× the particles": ratio("more particles", "batch"),
+        "Time per particle, with 10× the environments": ratio("more environments", "batch"),
+        "A route of 100,000 points against 1,000": ratio("long route", "short route"),
+        "The slowest docking environment against Urban": ratio(docking, "batch"),
         "Memory for 4,096 environments, above the import": f"{float(python(MEMORY)):.0f} MB",
         "Import, make and first step": f"{startup:.1f} s",
         "The same on the first run, which compiles": f"{first:.0f} s",
-        "500 episodes of `pid-map` against `pid-mmse`": f"{pids['pid-map'] / pids['pid-mmse']:.1f}×",
+        "500 episodes of `pid-map` against `pid-mmse`": ratio("pid-map", "pid-mmse"),
     }
     table(("Measure", "Result"), results.items())
     table(("Stage", "µs"), [(stage, f"{value:.2f}") for stage, value in stage_times().items()])

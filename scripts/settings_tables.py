@@ -28,7 +28,13 @@ def section(title: str, model: type[Config]) -> str:
     for name, meaning in meanings(model).items():
         field = model.model_fields[name]
         default = field.get_default(call_default_factory=True)
-        shown = "" if field.is_required() else "none" if default in (None, (), {}, "") else f"`{default}`"
+        shown = (
+            ""
+            if field.is_required()
+            else "none"
+            if default in (None, (), {}, "")
+            else f"`{default}`"
+        )
         rows.append(f"| `{name}` | {shown} | {meaning} |")
     return "\n".join(rows) + "\n"
 

@@ -1,6 +1,6 @@
 """Step every environment for a long time with random and extreme actions: no NaN, no leak.
 
-    python scripts/soak.py [STEPS] [PARTICLES]
+python scripts/soak.py [STEPS] [PARTICLES]
 """
 
 import resource
@@ -28,7 +28,9 @@ def soak(name: str, rounds: int, particles: int) -> float:
     # An action lasts a step for some robots and a hundred for others, so that they get somewhere.
     restless, actions, settled = np.geomspace(0.01, 1, BATCH), np.zeros((BATCH, 2)), 0.0
     for step in range(rounds):
-        fresh = rng.choice(EXTREMES, (BATCH, 2)) if step % 3 == 0 else rng.uniform(-1, 1, (BATCH, 2))
+        fresh = (
+            rng.choice(EXTREMES, (BATCH, 2)) if step % 3 == 0 else rng.uniform(-1, 1, (BATCH, 2))
+        )
         actions = np.where((rng.random(BATCH) < restless)[:, None], fresh, actions)
         observation, rewards, _, _, infos = envs.step(actions)
         inside = all(np.abs(values).max() <= 1 for values in observation.values())

@@ -54,7 +54,7 @@ def train(
     recipe: Recipe,
     *,
     seed: int,
-    out: Path,
+    out: str | Path,
     resume: bool = False,
     overwrite: bool = False,
     progress: bool = True,

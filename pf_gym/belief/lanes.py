@@ -10,10 +10,15 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
+from numba import extending
 from numba.core import cgutils, types
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 
 from pf_gym.jit import inline
+
+intrinsic: Callable[[Any], Any] = (
+    extending.intrinsic
+)  # it drops the first argument, unknown to mypy
 
 LANES = 16
 _INT = ir.IntType(32)

@@ -120,7 +120,7 @@ def learning_rates(weights: Floats, entropy: float, rates: Floats) -> None:
 
 
 @inline
-def _pull(codebook: Floats, n: int, points: Floats, m: int, rate: float, dims: int) -> None:
+def _pull(codebook: Floats, n: int, points: Floats, m: Any, rate: float, dims: int) -> None:
     """Move weight vector n towards particle m."""
     if dims == 4:
         blend_four(codebook, n, (points[0, m], points[1, m], points[2, m], points[3, m]), rate)
@@ -187,8 +187,9 @@ def update_codebook(
     charge(points, weights, codebook, distortions, dims, decay, cells, scratch)
     entropy, mean = evenness(distortions)
     # Rounded as the distortions are, so that a cell which starts again is not overloaded still.
-    limit = distortions.dtype.type(thresholds.distortion * mean)
-    overloaded = limit if entropy < thresholds.entropy else distortions.dtype.type(np.inf)
+    real: Any = distortions.dtype.type
+    limit = real(thresholds.distortion * mean)
+    overloaded = limit if entropy < thresholds.entropy else real(np.inf)
     learning_rates(weights, entropy, scratch)
     learn(
         points, cells, scratch, codebook, distortions, dims, overloaded, min(previous_mean, limit)

@@ -30,7 +30,7 @@ def _extent(weights: Floats) -> tuple[float, int]:
 
 @kernel
 def locate(weights: Floats, positions: Floats, ancestors: Ints) -> None:
-    """The particle under each of the rising positions in [0, 1], with the weights laid end to end."""
+    """With the weights laid end to end, the particle under each rising position in [0, 1]."""
     total, last = _extent(weights)
     m, reached = 0, np.float64(weights[0])
     for slot in range(len(ancestors)):

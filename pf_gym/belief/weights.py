@@ -32,7 +32,7 @@ def reweigh(log_weights: Floats, log_likelihoods: Floats, weights: Floats) -> tu
     # A loop of its own: added to a huge `top` first, `log_total` would be rounded away.
     for m in range(len(weights)):
         log_weights[m] -= log_total
-    return total * total / squares, top + log_total
+    return float(total * total / squares), top + log_total
 
 
 @kernel

@@ -2,7 +2,6 @@
 
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 
 import typer
 
@@ -24,19 +23,20 @@ _COMMANDS = (
 app = typer.Typer(
     help="Train, compare and watch controllers that drive on a particle filter's belief.",
     add_completion=False,
-    no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
 for _name in _COMMANDS:
-    if find_spec(f"pf_gym.cli.{_name.replace('-', '_')}"):
-        app.command(_name)(import_module(f"pf_gym.cli.{_name.replace('-', '_')}").command)
+    app.command(_name)(import_module(f"pf_gym.cli.{_name.replace('-', '_')}").command)
 
 
 def main() -> None:
     """Run a command. Bad input ends in one line and status 2."""
     try:
-        app()
+        sys.exit(app(sys.argv[1:] or ["--help"], "pf-gym", standalone_mode=False))
+    except typer.TyperException as error:
+        cause = error.format_message()
     except (InputError, OSError) as error:
-        print(f"pf-gym: {error}", file=sys.stderr)
-        sys.exit(2)
+        cause = str(error)
+    print("pf-gym:", *cause.splitlines(), file=sys.stderr)
+    sys.exit(2)

@@ -69,7 +69,7 @@ class Referee:
         if len(set(names)) < len(names):
             raise InputError(f"Reward terms need names of their own, but these are {names}.")
         self._term_keys = [f"reward_{name}" for name in names]
-        self._terms = np.zeros((len(names), size))
+        self._terms: Floats = np.zeros((len(names), size))
         self._max_steps = settings.max_steps or 2**62
         self._vagueness = np.zeros(size)  # the log of the least spread so far
         self.steps, self.rewards = np.zeros(size, np.int64), np.zeros(size)

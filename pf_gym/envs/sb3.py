@@ -68,10 +68,10 @@ class BeliefVecEnv(VecEnv):
         rewards, over = earned.astype(np.float32), referee.terminated | referee.truncated
         infos, ended = self._infos(), over.nonzero()[0]
         if len(ended):
-            for row in ended:
+            for row in ended.tolist():
                 infos[row] |= self._last_info(row)
             simulation.reset(ended)
-            for row in ended:
+            for row in ended.tolist():
                 self._returns[row], self.reset_infos[row] = 0, referee.info(row)
         self._screens.update()
         return simulation.observe(), rewards, over, infos
@@ -103,7 +103,7 @@ class BeliefVecEnv(VecEnv):
             frames = self.get_images()
             return [frames[row] for row in rows]
         if method_name == "get_wrapper_attr":
-            return self.get_attr(*args, indices=indices, **kwargs)
+            return self.get_attr(args[0], indices)
         raise AttributeError(f"The environments are one batch, and have no own {method_name}().")
 
     def env_is_wrapped(

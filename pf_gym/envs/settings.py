@@ -79,7 +79,7 @@ class Settings(Config):
     docking: DockingSettings | None = None
 
     route: Annotated[RouteFile | None, Field(exclude=True)] = None
-    """a route file, or points (P, 2); read with `route_columns`, `route_track` and `route_closed`"""
+    """a route file, or points (P, 2); see `route_columns`, `route_track`, `route_closed`"""
     gnss_errors: Annotated[Trace | None, Field(exclude=True)] = None
     """a recorded trace to play instead of the error model; read with `gnss_errors_columns`"""
     sensors: Annotated[tuple[CustomSensor, ...], Field(exclude=True)] = ()

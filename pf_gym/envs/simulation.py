@@ -21,7 +21,7 @@ from pf_gym.jit import Floats, Ints, kernel
 from pf_gym.robot.drive import TrueRobots
 
 
-def action_space() -> spaces.Box:
+def action_space() -> spaces.Space[Any]:
     """v and ω, as fractions of the robot's limits."""
     return spaces.Box(-1.0, 1.0, (2,), np.float32)
 
@@ -55,7 +55,7 @@ class Simulation:
         self.onboard = Onboard(settings, size)
         self.robots = TrueRobots(settings.robot, size, settings.dt)
         self.referee = Referee(settings, size, self.onboard)
-        self.observation_space = self.onboard.observer.space
+        self.observation_space: Any = self.onboard.observer.space
         self.observations = self.onboard.observer.arrays
         self.all_rows = np.arange(size)
         self.commands = np.zeros((size, 2))  # m/s and rad/s

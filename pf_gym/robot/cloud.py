@@ -112,8 +112,8 @@ def moments(
 ) -> None:
     """The MMSE pose (4,), and the covariance (3, 3) of x, y and θ.
 
-    Sums run from `near`, any point (2 or more,) in the cloud, so that float32 is enough. A heading's
-    deviation is its chord on the unit circle, which is the angle when small and never over 2.
+    Sums run from `near`, any point (2 or more,) in the cloud, so that float32 is enough. A
+    heading's deviation is its chord on the unit circle: the angle when small, and never over 2.
     """
     near_x, near_y = near[0], near[1]
     x = y = cos = sin = xx = xy = yy = x_cos = x_sin = y_cos = y_sin = f32(0)

@@ -12,7 +12,7 @@ from pf_gym.belief.quantise import INITIAL_DISTORTION, Thresholds, decay_table, 
 from pf_gym.belief.resampling import SCHEMES, Scheme, draw_ancestors, inherit
 from pf_gym.belief.streams import Stream, fill_normal, open_stream
 from pf_gym.belief.weights import make_uniform, reweigh
-from pf_gym.config import Config, NonNegative, Positive, Share
+from pf_gym.config import Config, Positive, Share
 from pf_gym.jit import Floats, Ints, Records, aligned, kernel, scratch_floats
 from pf_gym.robot import purposes
 from pf_gym.robot.cloud import POSE, Cloud, inject, moments, roughen, scatter

@@ -44,13 +44,20 @@ class Job(ABC):
 
     @cached_property
     def key(self) -> str:
-        """The same for any two jobs that do the same, whatever their labels."""
-        return _digest(json.dumps([version("pf-gym"), self.definition], sort_keys=True).encode())
+        """The same for any two jobs that do the same, whatever their labels.
 
-    @property
-    def definition(self) -> dict[str, Any]:
+        It leaves defaults out, so a later release with more settings still finds stored jobs.
+        """
+        return _digest(json.dumps(self.definition(exclude_defaults=True), sort_keys=True).encode())
+
+    def definition(self, exclude_defaults: bool = False) -> dict[str, Any]:
         """All that decides the outcome, as JSON. Of a file, it holds a digest of what was read."""
-        values = self.settings.model_dump(mode="json", exclude_none=True, exclude={"description"})
+        values = self.settings.model_dump(
+            mode="json",
+            exclude_none=True,
+            exclude={"description"},
+            exclude_defaults=exclude_defaults,
+        )
         for name in ("route", "gnss_errors"):
             if data := getattr(self.settings, name):
                 values[name] = _digest(json.dumps(asdict(data), default=np.ndarray.tolist).encode())
@@ -67,10 +74,10 @@ class Training(Job):
     seed: int
     seconds: float | None
 
-    @property
-    def definition(self) -> dict[str, Any]:
-        recipe = self.recipe.model_dump(mode="json")
-        return super().definition | {"recipe": recipe, "seed": self.seed, "seconds": self.seconds}
+    def definition(self, exclude_defaults: bool = False) -> dict[str, Any]:
+        recipe = self.recipe.model_dump(mode="json", exclude_defaults=exclude_defaults)
+        own = {"recipe": recipe, "seed": self.seed, "seconds": self.seconds}
+        return super().definition(exclude_defaults) | own
 
     def run(self, scratch: Path) -> tuple[dict[str, Any], Files]:
         from pf_gym.agents.training import train  # imports torch
@@ -92,11 +99,10 @@ class Evaluation(Job):
     agent: Files
     seeds: range
 
-    @property
-    def definition(self) -> dict[str, Any]:
+    def definition(self, exclude_defaults: bool = False) -> dict[str, Any]:
         agent = {name: _digest(data) for name, data in self.agent.items()}
         episodes = {"first_seed": self.seeds.start, "episodes": len(self.seeds)}
-        return super().definition | {"agent": agent} | episodes
+        return super().definition(exclude_defaults) | {"agent": agent} | episodes
 
     def run(self, scratch: Path) -> tuple[dict[str, Any], Files]:
         for name, data in self.agent.items():

@@ -70,7 +70,7 @@ class Store:
         for name, data in outcome.policy.items():
             with atomic(self.folder / policy_folder(job) / name) as draft:
                 draft.write_bytes(data)
-        record = {"format": 1, "definition": job.definition, "versions": outcome.versions}
+        record = {"format": 1, "definition": job.definition(), "versions": outcome.versions}
         files = {"files": sorted(outcome.policy)} if outcome.policy else {}
         write_text(self._path(job), json.dumps(record | files | outcome.result))
 

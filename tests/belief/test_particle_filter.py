@@ -101,7 +101,9 @@ def test_mcrl_sees_the_weighted_particles():
 
 def test_the_codebook_is_carried_with_the_particles():
     points = np.random.default_rng(0).normal(size=(50, 2))
-    model = Model(lambda particles, shift, rng: particles + shift, lambda particles, _: 0 * particles[:, 0])
+    model = Model(
+        lambda particles, shift, rng: particles + shift, lambda particles, _: 0 * particles[:, 0]
+    )
     quantiser, at_rest = MCRL(points[:5]), MCRL(points[:5])
     ParticleFilter(model, points, quantiser=quantiser).step(None, np.array([100.0, 0]))
     at_rest.update(points, np.ones(50))

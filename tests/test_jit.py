@@ -1,0 +1,91 @@
+import os
+import platform
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numba
+import numpy as np
+import pytest
+
+import pf_gym
+from pf_gym.belief.quantise import learning_rates, weigh_cells
+from pf_gym.belief.streams import fill_normal, new_stream
+from pf_gym.belief.weights import reweigh
+from pf_gym.robot.cloud import moments
+from pf_gym.robot.drive import move_particles
+from pf_gym.robot.sensors.sensor import add_fit
+
+ROW, POINTS = np.ones(64, np.float32), np.ones((4, 64), np.float32)
+DRAW = "from pf_gym.belief import streams; print(streams.uniform(streams.new_stream(0)))"
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="reads x86 assembly")
+@pytest.mark.parametrize(
+    ("kernel", "arguments", "instruction"),
+    [
+        (fill_normal, (new_stream(0), ROW, ROW), "sqrtps"),
+        (move_particles, (POINTS, (1.0, 1.0), (1.0, 1.0), 0.1, ROW, ROW), "cvttps2dq"),
+        (add_fit, (ROW, 2, 0.1, 0.0, ROW), "divps"),
+        (reweigh, (ROW, ROW, ROW), "cvttps2dq"),
+        (learning_rates, (ROW, 0.9, ROW), "cvttps2dq"),
+        (weigh_cells, (POINTS, ROW, POINTS, ROW, 4, np.ones(64, np.int32)), "minps|cmpltps"),
+        (moments, (POINTS, ROW, ROW, np.ones(4), np.ones((3, 3))), "subps"),
+    ],
+    ids=lambda value: getattr(value, "__name__", ""),
+)
+def test_the_loops_over_particles_are_vectorised(kernel, arguments, instruction):
+    uncached = numba.jit(**kernel.targetoptions)(kernel.py_func)
+    types = tuple(map(numba.typeof, arguments))
+    uncached.compile(types)
+    assert re.search(instruction, uncached.inspect_asm(types))
+
+
+def python(code, folder, **variables):
+    kept = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
+    command = [sys.executable, "-B", "-c", code]
+    return subprocess.run(
+        command, cwd=folder, env=kept | variables, capture_output=True, text=True, check=True
+    )
+
+
+@pytest.fixture
+def install(tmp_path):
+    source = Path(pf_gym.__file__).parent
+    return shutil.copytree(
+        source, tmp_path / "pf_gym", ignore=shutil.ignore_patterns("__pycache__")
+    )
+
+
+def test_the_first_run_says_that_it_compiles_and_the_second_need_not(install):
+    assert "compiling" in python(DRAW, install.parent).stderr
+    assert python(DRAW, install.parent).stderr == ""
+
+
+def test_a_change_to_a_callee_in_another_file_recompiles_its_caller(install):
+    code = "from pf_gym.belief import streams; streams.normal_pair(streams.new_stream(0))"
+    python(code, install.parent)
+    os.utime(install / "belief" / "approximate.py", (0, 0))
+    assert "compiling" in python(code, install.parent).stderr
+
+
+def test_it_runs_where_no_cache_can_be_written(install):
+    # A file in the way of each folder stops even root, whom permissions would not.
+    for package in install.rglob("__init__.py"):
+        (package.parent / "__pycache__").touch()
+    blocked = str(install / "__pycache__")
+    result = python(DRAW, install.parent, HOME=blocked, XDG_CACHE_HOME=blocked)
+    assert 0 <= float(result.stdout) < 1
+    assert not list(install.parent.rglob("*.nbi"))
+
+
+def test_the_belief_library_needs_no_gymnasium_robot_or_torch(tmp_path):
+    code = (
+        "import sys; sys.modules['gymnasium'] = None\n"
+        "from pf_gym.belief import MCRL\n"
+        "MCRL([[0.0], [1.0]]).update([[0.2]], [1.0])\n"
+        "print({'torch', 'pf_gym.robot'} & set(sys.modules))"
+    )
+    assert python(code, tmp_path).stdout == "set()\n"
