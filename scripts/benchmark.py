@@ -165,10 +165,9 @@ def stage_times() -> dict[str, float]:
     belief = simulation.onboard.localiser
     stages = {
         "Robot and GNSS": [(simulation.robots, "drive"), (belief.sensors[0], "read")],
-        "Resample": [(belief, "resample")],
-        "Predict": [(belief, "predict")],
-        "Weigh": [(belief, "weigh")],
-        "mCRL and moments": [(belief, "summarise")],
+        "Resample and predict": [(belief, "predict")],
+        "Likelihood": [(belief.sensors[0], "weigh")],
+        "Weights, mCRL and moments": [(belief, "update")],
         "Observation": [(simulation.onboard.observer, "observe"), (simulation, "observe")],
         "Reward": [(simulation.referee, "judge")],
     }

@@ -17,10 +17,18 @@ _CERTAIN = 0.1  # times the scale: narrowing a belief much below this spread ear
 
 
 @kernel
-def _report(rows: Ints, points: Floats, origin: Floats, poses: Floats) -> None:
-    for row in rows:
-        poses[row, 0], poses[row, 1] = points[row, 0] + origin[0], points[row, 1] + origin[1]
-        poses[row, 2] = math.atan2(points[row, 3], points[row, 2])
+def _report(
+    rows: Ints,
+    truth: Floats,
+    believed: Floats,
+    origin: Floats,
+    true_poses: Floats,
+    estimates: Floats,
+) -> None:
+    for points, poses in ((truth, true_poses), (believed, estimates)):
+        for row in rows:
+            poses[row, 0], poses[row, 1] = points[row, 0] + origin[0], points[row, 1] + origin[1]
+            poses[row, 2] = math.atan2(points[row, 3], points[row, 2])
 
 
 @kernel
@@ -71,7 +79,7 @@ class Referee:
         self._term_keys = [f"reward_{name}" for name in names]
         self._terms: Floats = np.zeros((len(names), size))
         self._max_steps = settings.max_steps or 2**62
-        self._vagueness = np.zeros(size)  # the log of the least spread so far
+        self._vagueness: Floats = np.zeros(size)  # the log of the least spread so far
         self.steps, self.rewards = np.zeros(size, np.int64), np.zeros(size)
         self.terminated, self.truncated = np.zeros(size, bool), np.zeros(size, bool)
         self.succeeded = np.zeros(size, bool)
@@ -108,16 +116,13 @@ class Referee:
 
     def report(self, rows: Ints, truth: Floats, estimates: Floats) -> None:
         """Put the poses (B, 4) in the user's frame, for `info`."""
-        _report(rows, truth, self._task.origin, self.true_poses)
-        _report(rows, estimates, self._task.origin, self.estimates)
+        _report(rows, truth, estimates, self._task.origin, self.true_poses, self.estimates)
 
     def infos(self) -> dict[str, Any]:
         """Fresh arrays (B, ...) for each key of `info` but `is_success`."""
         infos = {"true_pose": self.true_poses.copy(), "estimate": self.estimates.copy()}
         infos.update(zip(self._term_keys, self._terms.copy(), strict=True))
-        for name, values in self._task.measures.items():
-            infos[name] = values.copy()
-        return infos
+        return infos | {name: values.copy() for name, values in self._task.measures.items()}
 
     def info(self, row: int) -> dict[str, Any]:
         """One environment's `info`."""

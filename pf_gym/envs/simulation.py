@@ -3,6 +3,7 @@
 import math
 import secrets
 from collections.abc import Sequence
+from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -76,13 +77,12 @@ class Simulation:
                 self.episodes[row] = np.array([int(seed) % 2**64, 0], np.uint64)
 
     def reset(self, rows: Ints) -> None:
-        _count_episodes(rows, self.episodes)
         self._workers.share(self._reset, rows)
         if self._never_reset:
             self._never_reset.difference_update(rows.tolist())
 
-    def step(self, rows: Ints, actions: Any) -> None:
-        """Step `rows` by their `actions` (B, 2). Bad actions change nothing."""
+    def step(self, rows: Ints, actions: Any, resetting: Ints | None = None) -> None:
+        """Step `rows` by their `actions` (B, 2), and reset others. Bad actions change nothing."""
         self.require_reset("step")
         actions = as_actions(actions, self.commands.shape)
         bad = _to_commands(rows, actions, self._most, self.commands)
@@ -90,8 +90,8 @@ class Simulation:
             where = f" of environment {bad}" if len(actions) > 1 else ""
             raise InputError(f"The action{where} is {actions[bad].tolist()}: NaN cannot be driven.")
         self._actions = actions
-        if len(rows):
-            self._workers.share(self._step, rows)
+        also = None if resetting is None else partial(self._reset, resetting)
+        self._workers.share(self._step, rows, also)
 
     def require_reset(self, what: str) -> None:
         if self._never_reset:
@@ -105,12 +105,15 @@ class Simulation:
         self._workers.close()
 
     def _reset(self, rows: Ints) -> None:
+        _count_episodes(rows, self.episodes)
         self.onboard.reset(rows, self.episodes)
         self.robots.reset(rows, self.episodes, self.onboard.task.priors)
         self.referee.begin(rows, self.robots.poses)
         self._show(rows)
 
     def _step(self, rows: Ints) -> None:
+        if not len(rows):
+            return
         truth, dt = self.robots.poses, self.settings.dt
         self.robots.drive(rows, self.commands)
         for sensor in self.onboard.sensors:

@@ -93,7 +93,6 @@ class Replay:
 
     def _step(self, row: int, dt: float) -> None:
         belief, moves = self.localiser, _moves(self._log.v[row], self._log.omega[row], dt)
-        belief.resample(_ROW)
         for count, (v, omega, duration) in enumerate(moves, 1):
             for sensor, readings in self._feeds:
                 sensor.readings[0] = readings[row] if count == len(moves) else np.nan
@@ -101,8 +100,7 @@ class Replay:
             belief.predict(_ROW, command, duration)
             for baseline in self._baselines:
                 baseline.step(_ROW, command, duration)
-        belief.weigh(_ROW, dt)
-        belief.summarise(_ROW)
+        belief.correct(_ROW, dt)
 
     def _prior(self, row: int, first: int) -> Floats:
         """Where the robot can be at `row`, given the reading at the row `first`."""

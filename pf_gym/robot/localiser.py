@@ -5,6 +5,7 @@ The environments, the replay of logs and the real robot all run this one class.
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from pf_gym.belief.resampling import SCHEMES, Scheme, draw_ancestors, inherit
 from pf_gym.belief.streams import Stream, fill_normal, open_stream
 from pf_gym.belief.weights import make_uniform, reweigh
 from pf_gym.config import Config, Positive, Share
-from pf_gym.jit import Floats, Ints, Records, aligned, kernel, scratch_floats
+from pf_gym.jit import Floats, Ints, Records, aligned, inline, kernel, scratch_floats
 from pf_gym.robot import purposes
 from pf_gym.robot.cloud import POSE, Cloud, inject, moments, roughen, scatter
 from pf_gym.robot.drive import RobotSettings, move_codebook, move_particles, slip
@@ -50,9 +51,9 @@ class FilterSettings(Config):
 
 
 @kernel
-def likelihood_ratio(status: Records) -> float:
+def likelihood_ratio(status: Any) -> float:
     """Short-run over long-run average likelihood: about 1, and near 0 when the filter is lost."""
-    return status.short_run / status.long_run  # type: ignore[attr-defined]
+    return status.short_run / status.long_run
 
 
 @kernel
@@ -83,89 +84,93 @@ def _start(
         state.previous_mean = INITIAL_DISTORTION
 
 
-@kernel
+@inline
 def _resample(
-    rows: Ints,
     points: Floats,
     log_weights: Floats,
     weights: Floats,
-    status: Records,
-    covariances: Floats,
+    state: Any,
+    covariance: Floats,
     settings: FilterSettings,
     scheme: int,
-    streams: Stream,
+    stream: Stream,
+    scratch: tuple[Floats, Floats],
 ) -> None:
-    count = weights.shape[1]
-    ancestors, scratch = np.empty(count, np.int32), np.empty((2, count), np.float32)
-    for row in rows:
-        state, stream = status[row], streams[row]
-        ratio = likelihood_ratio(state)
-        lost = state.weighed and state.ring[3] > 0 and ratio < settings.inject_below
-        if not lost and state.effective_size >= settings.resample_below * count:
-            continue
-        draw_ancestors(scheme, weights[row], stream, ancestors)
-        inherit(points[row], ancestors, scratch[0])
-        make_uniform(log_weights[row], weights[row])
-        state.effective_size = count
-        if settings.roughening > 0:
-            sigma = min(math.sqrt(covariances[row, 0, 0] + covariances[row, 1, 1]), 1.0)
-            heading_sigma = settings.roughening * math.sqrt(covariances[row, 2, 2])
-            roughen(
-                points[row],
-                settings.roughening * sigma,
-                heading_sigma,
-                stream,
-                scratch[0],
-                scratch[1],
-            )
-        if lost:
-            inject(points[row], 1 - ratio / settings.inject_below, state.ring, stream)
+    """Resample if few particles count, and inject fresh ones if the filter is lost."""
+    ratio = likelihood_ratio(state)
+    lost = state.weighed and state.ring[3] > 0 and ratio < settings.inject_below
+    if not lost and state.effective_size >= settings.resample_below * len(weights):
+        return
+    ancestors = scratch[0].view(np.int32)
+    draw_ancestors(scheme, weights, stream, ancestors)
+    inherit(points, ancestors, scratch[1])
+    make_uniform(log_weights, weights)
+    state.effective_size = len(weights)
+    if settings.roughening > 0:
+        sigma = settings.roughening * min(math.sqrt(covariance[0, 0] + covariance[1, 1]), 1.0)
+        roughen(points, sigma, settings.roughening * math.sqrt(covariance[2, 2]), stream, *scratch)
+    if lost:
+        inject(points, 1 - ratio / settings.inject_below, state.ring, stream)
 
 
 @kernel
 def _predict(
     rows: Ints,
     points: Floats,
-    codebook: Floats,
+    log_weights: Floats,
+    weights: Floats,
     status: Records,
+    codebook: Floats,
+    covariances: Floats,
     commands: Floats,
     dt: float,
     robot: RobotSettings,
+    settings: FilterSettings,
+    scheme: int,
     streams: Stream,
 ) -> None:
-    speed_noise, turn_noise = scratch_floats(points.shape[2]), scratch_floats(points.shape[2])
+    noise = scratch_floats(points.shape[2]), scratch_floats(points.shape[2])
     for row in rows:
+        own, state, stream = points[row], status[row], streams[row]
+        _resample(
+            own,
+            log_weights[row],
+            weights[row],
+            state,
+            covariances[row],
+            settings,
+            scheme,
+            stream,
+            noise,
+        )
         command = commands[row, 0], commands[row, 1]
-        fill_normal(streams[row], speed_noise, turn_noise)
-        move_particles(points[row], command, slip(robot, *command), dt, speed_noise, turn_noise)
+        fill_normal(stream, *noise)
+        move_particles(own, command, slip(robot, *command), dt, *noise)
         move_codebook(codebook[row], command, dt)
-        status[row].weighed = False
+        state.weighed = False
 
 
-@kernel
+@inline
 def _absorb(
-    rows: Ints,
     log_weights: Floats,
     log_likelihoods: Floats,
     weights: Floats,
-    status: Records,
+    state: Any,
     settings: FilterSettings,
 ) -> None:
-    for row in rows:
-        state = status[row]
-        if state.weighed:
-            state.effective_size, log_fit = reweigh(
-                log_weights[row], log_likelihoods[row], weights[row]
-            )
-            fit = math.exp(min(max(log_fit, -50.0), 50.0))
-            state.short_run += settings.short_run_rate * (fit - state.short_run)
-            state.long_run += settings.long_run_rate * (fit - state.long_run)
+    """Take this step's likelihoods into the weights, and into the two running averages."""
+    state.effective_size, log_fit = reweigh(log_weights, log_likelihoods, weights)
+    fit = math.exp(min(max(log_fit, -50.0), 50.0))
+    state.short_run += settings.short_run_rate * (fit - state.short_run)
+    state.long_run += settings.long_run_rate * (fit - state.long_run)
 
 
 @kernel
-def _summarise(
+def _update(
     rows: Ints,
     points: Floats,
+    log_weights: Floats,
+    log_likelihoods: Floats,
     weights: Floats,
     status: Records,
     codebook: Floats,
@@ -183,6 +188,8 @@ def _summarise(
     )
     thresholds = Thresholds(settings.entropy_threshold, settings.distortion_threshold)
     for row in rows:
+        if status[row].weighed:
+            _absorb(log_weights[row], log_likelihoods[row], weights[row], status[row], settings)
         entropy[row, 0], status[row].previous_mean = update_codebook(
             points[row],
             weights[row],
@@ -249,55 +256,45 @@ class Localiser:
         )
         for sensor in self.sensors:
             sensor.reset(rows, episodes)
-        self.summarise(rows)
+        self.update(rows)
 
     def step(self, rows: Ints, commands: Floats, dt: float) -> None:
         """Take in `commands` (B, 2: m/s, rad/s), held for `dt`, and the sensors' readings."""
-        # Resampling waits until now, so that all that was read between steps came before it.
-        self.resample(rows)
         self.predict(rows, commands, dt)
-        self.weigh(rows, dt)
-        self.summarise(rows)
+        self.correct(rows, dt)
 
-    def resample(self, rows: Ints) -> None:
-        """Resample where few particles count, and inject fresh ones where the filter is lost."""
+    def predict(self, rows: Ints, commands: Floats, dt: float) -> None:
+        """Resample, only now that the last step's belief has been read, and move."""
         cloud = self.cloud
-        _resample(
+        _predict(
             rows,
             cloud.points,
             cloud.log_weights,
             cloud.weights,
             cloud.status,
+            self.codebook,
             self.covariances,
+            commands,
+            dt,
+            self.robot,
             self.settings,
             self._scheme,
             self._streams,
         )
 
-    def predict(self, rows: Ints, commands: Floats, dt: float) -> None:
-        cloud = self.cloud
-        _predict(
-            rows, cloud.points, self.codebook, cloud.status, commands, dt, self.robot, self._streams
-        )
-
-    def weigh(self, rows: Ints, dt: float) -> None:
-        cloud = self.cloud
+    def correct(self, rows: Ints, dt: float) -> None:
+        """Take in the sensors' readings, `dt` after the last ones."""
         for sensor in self.sensors:
-            sensor.weigh(rows, cloud, dt)
-        _absorb(
-            rows,
-            cloud.log_weights,
-            cloud.log_likelihoods,
-            cloud.weights,
-            cloud.status,
-            self.settings,
-        )
+            sensor.weigh(rows, self.cloud, dt)
+        self.update(rows)
 
-    def summarise(self, rows: Ints) -> None:
-        """Update the codebook, the mean and the covariance."""
-        _summarise(
+    def update(self, rows: Ints) -> None:
+        """Update the weights, and from them the codebook, the mean and the covariance."""
+        _update(
             rows,
             self.cloud.points,
+            self.cloud.log_weights,
+            self.cloud.log_likelihoods,
             self.cloud.weights,
             self.cloud.status,
             self.codebook,

@@ -85,10 +85,10 @@ def test_weights_are_uniform_after_resampling(resampling):
     robot.step(ROW, FORWARD, 0.1)
     before = robot.belief(0)
     assert 1 / (before.weights**2).sum() < 256
-    robot.localiser.resample(ROW)
+    robot.localiser.predict(ROW, FORWARD, 0.0)
     after = robot.belief(0)
     np.testing.assert_array_equal(after.weights, 1 / 512)
-    assert set(map(tuple, after.particles)) < set(map(tuple, before.particles))
+    assert set(after.particles[:, 0]) < set(before.particles[:, 0])
 
 
 def test_a_belief_that_faces_180_degrees_is_one_narrow_mode():
