@@ -40,7 +40,10 @@ def run_episodes(
 ) -> Episodes:
     """Run the agent, under its `env_kwargs`. `on_finish` is told how many episodes just ended."""
     settings = load_settings(settings, **agent.env_kwargs)
-    size = min(max(_PARTICLES_AT_ONCE // settings.particles, 1), 512)
+    # pid-belief compares each pair of weight vectors, so they too bound the batch.
+    size = max(
+        _PARTICLES_AT_ONCE // max(settings.particles, settings.codebook_size**2 // 16, 512), 1
+    )
     parts = [
         _run_batch(agent, settings, seeds[i : i + size], max(paths - i, 0), threads, on_finish)
         for i in range(0, len(seeds), size)

@@ -33,7 +33,7 @@ for _name in _COMMANDS:
 def main() -> None:
     """Run a command. Bad input ends in one line and status 2."""
     try:
-        sys.exit(app(sys.argv[1:] or ["--help"], "pf-gym", standalone_mode=False))
+        sys.exit(app(sys.argv[1:] or ["--help"], "pf-gym", standalone_mode=False) or 0)
     except typer.TyperException as error:
         cause = error.format_message()
     except (InputError, OSError) as error:

@@ -1,7 +1,6 @@
 import re
 
 import imageio.v2 as imageio
-import numpy as np
 import pytest
 from typer.testing import CliRunner
 
@@ -9,6 +8,7 @@ from pf_gym.cli import app
 from pf_gym.envs.loading import load_settings
 from pf_gym.errors import InputError
 from pf_gym.study.playing import Player, watch
+from tests.render.frames import same_picture
 
 SHORT = ["Route", "--agent", "pid-mmse", "--set", "max_steps=6"]
 
@@ -75,14 +75,14 @@ def test_a_long_route_is_filmed_faster():
 
 def test_pause_holds_the_picture_and_a_full_stop_takes_one_step():
     frames, lines = driven("space", "", ".", "", max_steps=1)
-    same = [np.array_equal(frames[k], frames[k + 1]) for k in (1, 2, 3)]
+    same = [same_picture(frames[k], frames[k + 1]) for k in (1, 2, 3)]
     assert same == [True, False, True]
     assert len(lines) == 1
 
 
 def test_r_restarts_the_episode_and_n_begins_the_next():
     frames, _ = driven("up", "up", "r", "n")
-    assert [np.array_equal(frames[0], frame) for frame in frames[2:]] == [False, True, False]
+    assert [same_picture(frames[0], frame) for frame in frames[2:]] == [False, True, False]
 
 
 def test_the_up_arrow_drives_forwards():

@@ -10,6 +10,7 @@ from pf_gym.render.panels import round_below
 from pf_gym.render.renderer import Renderer
 from pf_gym.render.scene import Layout, Moment, Scene
 from pf_gym.render.styles import BLUE, INK, ORANGE, PURPLE
+from tests.render.frames import same_picture
 
 BLOB = np.random.default_rng(0).normal(0, 0.1, (16, 2))
 MAP, LEGEND = np.s_[56:520, 16:640], np.s_[558:618]
@@ -65,7 +66,7 @@ def test_the_legend_names_the_agents_estimate_only_if_it_is_not_the_mean():
 
 def test_any_text_can_be_a_title():
     plain = Renderer().draw(Scene(belief=belief(), title="a b $ 日本"))
-    assert np.array_equal(Renderer().draw(Scene(belief=belief(), title="a\0b\n$ 日本")), plain)
+    assert same_picture(Renderer().draw(Scene(belief=belief(), title="a\0b\n$ 日本")), plain)
 
 
 def test_the_camera_stands_still_on_a_short_route_and_follows_on_a_long_one():

@@ -10,6 +10,7 @@ import pytest
 
 from pf_gym import CustomTask, InputError, catalogue
 from pf_gym.envs.scenes import layout_of, scene_of
+from tests.render.frames import same_picture
 
 FORWARD = np.array([0.5, 0.2], np.float32)
 CHARTS = np.s_[352:552, 652:]
@@ -34,15 +35,15 @@ def test_every_environment_draws_and_a_reset_wipes_the_trails(name):
     env = started(name)
     first, later = env.render(), drive(env, 5)
     assert first.shape == (640, 960, 3)
-    assert not np.array_equal(first, later)
-    assert np.array_equal(env.render(), later)
+    assert not same_picture(first, later)
+    assert same_picture(env.render(), later)
     env.reset(seed=3)
-    assert np.array_equal(env.render(), first)
+    assert same_picture(env.render(), first)
 
 
 def test_undrawn_steps_are_in_the_history():
     often, once = drive(started(), 12, render=True), drive(started(), 12)
-    assert np.array_equal(often[CHARTS], once[CHARTS])
+    assert same_picture(often[CHARTS], once[CHARTS])
 
 
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
@@ -50,7 +51,7 @@ def test_a_copy_made_after_rendering_draws_the_same_future(clone):
     env = started()
     drive(env, 3)
     twin = clone(env)
-    assert np.array_equal(drive(twin, 3), drive(env, 3))
+    assert same_picture(drive(twin, 3), drive(env, 3))
 
 
 def test_each_of_a_batch_is_drawn_as_it_would_be_alone():
@@ -58,7 +59,7 @@ def test_each_of_a_batch_is_drawn_as_it_would_be_alone():
     envs.reset(seed=2)
     for _ in range(4):
         envs.step(np.tile(FORWARD, (2, 1)))
-    assert np.array_equal(envs.render()[1], drive(started(seed=3), 4))
+    assert same_picture(envs.render()[1], drive(started(seed=3), 4))
 
 
 def test_closing_one_window_or_all_of_pygame_leaves_the_others_drawing(monkeypatch):
@@ -69,7 +70,7 @@ def test_closing_one_window_or_all_of_pygame_leaves_the_others_drawing(monkeypat
     assert pickle.loads(pickle.dumps(second)).render_mode == "human"
     second.close()
     sys.modules["pygame"].quit()
-    assert np.array_equal(drive(third, 7), drive(started(), 7))
+    assert same_picture(drive(third, 7), drive(started(), 7))
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems always have a display")
@@ -107,7 +108,7 @@ def test_a_users_own_task_is_drawn():
             return (np.zeros(len(poses)),) * 3
 
     env = started(task=Anywhere())
-    assert not np.array_equal(env.render(), drive(env, 3))
+    assert not same_picture(env.render(), drive(env, 3))
 
 
 def test_a_routes_layout_and_fixes_are_in_the_users_frame():

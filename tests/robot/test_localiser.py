@@ -114,7 +114,7 @@ def test_the_chosen_particle_is_the_one_that_the_definition_gives(estimate):
         log_f = -((embedded(now.particles)[:, None] - embedded(centres)) ** 2).sum(axis=2) / (
             2 * 0.05**2
         )
-        log_h = -((now.particles[:, :2] - fix) ** 2).sum(axis=1) / (2 * 0.2**2)
+        log_h = -((now.particles[:, :2] - fix) ** 2).sum(axis=1) / (2 * 0.25**2)
         scores = log_h + (scores + log_f).max(axis=1)
         worth = {"ml": log_h, "map": log_h + logsumexp(log_f, 1, before.weights), "vgm": scores}
         expected = embedded(now.particles)[worth[estimate].argmax()]

@@ -59,16 +59,16 @@ def test_urbans_likelihood_has_a_floor_for_outliers():
 
 
 def test_students_t_matches_scipy():
-    t = stats.multivariate_t(shape=0.2**2 * np.eye(2), df=3)
+    t = stats.multivariate_t(shape=0.25**2 * np.eye(2), df=3)
     sensor = Gnss(load_settings("Route", gnss={"degrees": 3}).gnss, 1)
     assert_fit(sensor, (0, 0, np.nan), t.logpdf(POSES[:, :2]) - t.logpdf([0, 0]))
 
 
 def test_each_particle_updates_its_bias_as_a_kalman_filter_would():
     sensor = Gnss(load_settings("Route", gnss={"bias_sigma": 1.0}).gnss, 1)
-    assert_fit(sensor, (1, 0, np.nan), gaussian(np.hypot(1 - X, Y), np.hypot(1, 0.2)))
+    assert_fit(sensor, (1, 0, np.nan), gaussian(np.hypot(1 - X, Y), np.hypot(1, 0.25)))
     bias = weighed(sensor, (1, 0, np.nan)).points[0, 4:]
-    np.testing.assert_allclose(bias, np.array([1 - X, -Y]) / (1 + 0.2**2), atol=1e-5)
+    np.testing.assert_allclose(bias, np.array([1 - X, -Y]) / (1 + 0.25**2), atol=1e-5)
 
 
 def test_no_fix_counts_against_the_particles_in_the_light():
