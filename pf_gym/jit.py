@@ -12,6 +12,8 @@ import numpy as np
 from numba.core import event
 from numpy.typing import DTypeLike, NDArray
 
+from pf_gym import constants
+
 Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[np.integer[Any]]
 Bools: TypeAlias = NDArray[np.bool_]
@@ -62,7 +64,7 @@ def _compile(function: Callable[..., Any], **options: Any) -> Any:
 def _stamp(function: Callable[..., Any]) -> list[float]:
     """When the function's file, and each file whose kernels it can reach, was last changed."""
     if function.__module__ not in _sources:
-        files = {function.__code__.co_filename, __file__}
+        files = {function.__code__.co_filename, __file__, constants.__file__}
         for value in list(function.__globals__.values()):
             files |= _sources.get(
                 getattr(value, "__module__", getattr(value, "__name__", "")), set()

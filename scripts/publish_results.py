@@ -65,9 +65,8 @@ def tables(reports: Path) -> dict[str, str]:
         return [row for row in chosen if row["against"] in against or not against]
 
     rivals = ("pid-mmse", "pid-map", "pid-entropy", "pid-belief")
-    headline = read(
-        "agents", "cells", agent=("pid-mmse", "pid-ekf", "pid-belief", "pid-truth", "ppo")
-    )
+    shown = ("pid-mmse", "pid-ekf", "pid-belief", "pid-truth", "ppo")
+    headline = read("agents", "cells", agent=shown)
     gates = [paired("agents", gate, "pid-mmse") for gate in ("pid-entropy", "pid-belief")]
     by_environment = ("environment", "against", difference)
     return {

@@ -82,16 +82,18 @@ def _show_gaussian(
 
 
 @kernel
-def _show_cells(
+def _show_codebook(
     rows: Ints,
+    codebook: Floats,
     distortions: Floats,
     masses: Floats,
+    frames: Floats,
     scale: float,
-    out_distortions: Floats,
-    out_masses: Floats,
+    out: tuple[Floats, Floats, Floats],
 ) -> None:
     """A distortion d is shown as the length √(N d)."""
-    count = masses.shape[1]
+    _show_points(rows, codebook, frames, scale, out[0])
+    count, (_, out_distortions, out_masses) = masses.shape[1], out
     for row in rows:
         for n in range(count):
             length = math.sqrt(f32(count) * distortions[row, n])
@@ -127,9 +129,9 @@ class Observer:
                 rows, belief.covariances, status, frames, scale, out["covariance"], ratios
             )
         if "codebook" in out:
-            _show_points(rows, belief.codebook, frames, scale, out["codebook"])
-            _show_cells(
-                rows, belief.distortions, belief.masses, scale, out["distortions"], out["masses"]
+            shown = out["codebook"], out["distortions"], out["masses"]
+            _show_codebook(
+                rows, belief.codebook, belief.distortions, belief.masses, frames, scale, shown
             )
             self._task.view(rows, belief.codebook, out["codebook_task"])
         if "particles" in out:

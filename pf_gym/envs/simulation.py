@@ -83,8 +83,11 @@ class Simulation:
 
     def step(self, rows: Ints, actions: Any, resetting: Ints | None = None) -> None:
         """Step `rows` by their `actions` (B, 2), and reset others. Bad actions change nothing."""
+        self.step_checked(rows, as_actions(actions, self.commands.shape), resetting)
+
+    def step_checked(self, rows: Ints, actions: Floats, resetting: Ints | None = None) -> None:
+        """The same, for what `as_actions` gave."""
         self.require_reset("step")
-        actions = as_actions(actions, self.commands.shape)
         bad = _to_commands(rows, actions, self._most, self.commands)
         if bad >= 0:
             where = f" of environment {bad}" if len(actions) > 1 else ""
@@ -97,9 +100,11 @@ class Simulation:
         if self._never_reset:
             raise ResetNeeded(f"Call reset() before {what}.")
 
-    def observe(self, rows: Any = slice(None)) -> dict[str, Floats]:
-        """Fresh copies of the observations of one row, or of a slice or array of rows."""
-        return {key: values[rows].copy() for key, values in self.observations.items()}
+    def observe(self, row: int | None = None) -> dict[str, Floats]:
+        """Fresh copies of the observations of one row, or of all."""
+        if row is None:
+            return {key: values.copy() for key, values in self.observations.items()}
+        return {key: values[row].copy() for key, values in self.observations.items()}
 
     def close(self) -> None:
         self._workers.close()

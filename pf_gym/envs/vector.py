@@ -115,7 +115,7 @@ class BeliefVectorEnv(VectorEnv[Observations, Floats, Any]):
     def _reset_at_once(self, last_infos: dict[str, Any]) -> dict[str, Any]:
         over, rows = self._over, self._over.nonzero()[0]
         last_observations = np.full(self.num_envs, None)
-        for row in rows:
+        for row in rows.tolist():
             last_observations[row] = self.simulation.observe(row)
         self.simulation.reset(rows)
         self._over = np.zeros_like(over)

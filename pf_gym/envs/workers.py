@@ -41,9 +41,12 @@ class Workers:
         self, work: Callable[[Ints], None], rows: Ints, own: Callable[[], None] | None = None
     ) -> None:
         """Run `work` on every row, in parts. The caller's thread takes one, and does `own` too."""
-        parts = max(min(self._threads, len(rows) // _LEAST_SHARE), 1)
+        if self._threads == 1 or len(rows) < 2 * _LEAST_SHARE:
+            work(rows)
+            return own() if own else None
+        parts = min(self._threads, len(rows) // _LEAST_SHARE)
         each = (len(rows) - (0 if own else _HEAD_START)) // parts
-        if parts > 1 and self._owner != os.getpid():
+        if self._owner != os.getpid():
             self._start()
         for part in range(1, parts):
             self._jobs.put((work, rows[(part - 1) * each : part * each]))
@@ -55,6 +58,7 @@ class Workers:
             errors = self._collect(parts - 1)
         if errors:
             raise errors[0]
+        return None
 
     def close(self) -> None:
         if self._owner == os.getpid():
