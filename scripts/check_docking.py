@@ -60,7 +60,7 @@ def _near(points: Floats, truth: Floats) -> Bools:
     return (np.hypot(gaps[:, 0], gaps[:, 1]) < NEAR) & (np.hypot(gaps[:, 2], gaps[:, 3]) < ALIGNED)
 
 
-def main(episodes: int = 500, first_seed: int = 0) -> None:
+def main(episodes: int = 500, first_seed: int = 1000) -> None:
     seeds = range(first_seed, first_seed + episodes)
     print("| | Still | Spinning | Random | `pid-mmse` | Particle kept | Found after kidnapping |")
     print("|---|--:|--:|--:|--:|--:|--:|")

@@ -20,6 +20,7 @@ MOST_BYTES = 690_000
 FRAMES = 90  # to try first
 SIZE, COLOURS = (720, 480), 96
 ROUTE_SPEED, SEEDS = 3, 16
+FIRST_SEEDS = {"Urban": 2}  # seed 0 has no multipath early enough to be filmed
 
 
 def draw(name: str, agent_name: str, first_seed: int, path: Path) -> str:
@@ -53,13 +54,19 @@ def shrink(frame: Frame) -> Frame:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", default=catalogue.ENVIRONMENTS, help="by default, all")
-    parser.add_argument("--agent", default="pid-belief", help="who drives")
-    parser.add_argument("--seed", type=int, default=0, help="the first seed to try")
+    parser.add_argument("--agent", default="ppo", help="who drives")
+    parser.add_argument("--seed", type=int, help="the first seed to try")
     parser.add_argument("--out", type=Path, default=FOLDER, help="the folder to write to")
     arguments = parser.parse_args()
     for name in arguments.names:
         print(
-            draw(name, arguments.agent, arguments.seed, arguments.out / f"{name}.gif"), flush=True
+            draw(
+                name,
+                arguments.agent,
+                FIRST_SEEDS.get(name, 0) if arguments.seed is None else arguments.seed,
+                arguments.out / f"{name}.gif",
+            ),
+            flush=True,
         )
 
 
