@@ -1,11 +1,21 @@
 """The one error that bad input raises, and help in wording it."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class InputError(ValueError):
     """Something that the user gave cannot be used. The message is one line: place, cause, cure."""
+
+
+@contextmanager
+def about(place: object) -> Iterator[None]:
+    """Put `place`, such as a file's name, before any refusal from inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 def unknown(kind: str, name: object, valid: Iterable[str]) -> InputError:

@@ -25,7 +25,7 @@ def main(names: list[str]) -> None:
         for agent in agents or BASELINES:
             if suits(agent, settings):
                 gains = tune(agent, settings, budget, starts=shipped_starts(agent, settings))
-                path = catalogue.AGENTS_FOLDER / f"{agent}.toml"
+                path = catalogue.agent_path(agent)
                 GainsFile.read(path).with_gains(environment, gains).write(path)
                 print(environment, agent, gains.tuning, flush=True)
 

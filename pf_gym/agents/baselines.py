@@ -17,7 +17,7 @@ from pf_gym.agents.pid import Pid
 from pf_gym.agents.pursuit import PurePursuit
 from pf_gym.config import Config
 from pf_gym.envs.settings import Belief, Settings
-from pf_gym.errors import InputError, unknown
+from pf_gym.errors import InputError, about, unknown
 from pf_gym.files.output import write_text
 from pf_gym.files.toml import read_toml
 from pf_gym.robot.estimators import Estimate
@@ -55,18 +55,14 @@ class GainsFile(Config):
     @classmethod
     def read(cls, path: Path) -> "GainsFile":
         values = read_toml(path)
-        if isinstance(values.get("format"), int) and values["format"] > 1:
-            raise InputError(f"{path} has the newer format {values['format']}. Upgrade pf-gym.")
         environments = {
             key: values.pop(key) for key in list(values) if isinstance(values[key], dict)
         }
-        try:
+        with about(path):
             file = cls.checked(values | {"environments": {}})
             if file.agent not in BASELINES:
                 raise unknown("baseline", file.agent, BASELINES)
             checked = {name: Gains.checked(table) for name, table in environments.items()}
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
         return file.model_copy(update={"environments": checked})
 
     def with_gains(self, environment: str, gains: Gains) -> "GainsFile":

@@ -21,9 +21,9 @@ def load_agent(agent: str | PathLike[str], env: EnvSource, **overrides: Any) -> 
     settings = load_settings(env, **overrides)
     name, path = str(agent), Path(agent)
     if isinstance(agent, str) and name in BASELINES:
-        path = catalogue.AGENTS_FOLDER / f"{name}.toml"
+        path = catalogue.agent_path(name)
     elif agent == "ppo":
-        path = catalogue.AGENTS_FOLDER / "ppo" / settings.name
+        path = catalogue.agent_path("ppo", settings.name)
         if settings.name not in catalogue.ENVIRONMENTS or not path.is_dir():
             raise InputError(f"No policy is shipped for {settings.name!r}. Run `pf-gym train`.")
     elif not path.exists():

@@ -7,7 +7,7 @@ from pydantic import Field, field_validator
 
 from pf_gym import catalogue, limits
 from pf_gym.config import Config, NonNegative, Positive, Share, merged
-from pf_gym.errors import InputError, unknown
+from pf_gym.errors import InputError, about, unknown
 from pf_gym.files.toml import read_toml
 
 Algorithm = Literal["ppo", "sac", "td3", "recurrent-ppo"]
@@ -97,10 +97,8 @@ def load_recipe(algo: str, env_name: str, file: Path | None = None, **changes: A
     values = _read(catalogue.AGENTS_FOLDER / f"{algo}.toml", env_name)
     if file:
         values = merged(values, _read(file, env_name))
-        try:
+        with about(file):
             Recipe.checked(values)
-        except InputError as error:
-            raise InputError(f"{file}: {error}") from None
         if values["algorithm"] != algo:
             raise InputError(f"{file} is not for {algo}. Add --algo {values['algorithm']}.")
     return Recipe.checked(merged(values, changes))
@@ -109,7 +107,7 @@ def load_recipe(algo: str, env_name: str, file: Path | None = None, **changes: A
 def _read(path: Path, env_name: str) -> dict[str, Any]:
     values = read_toml(path)
     if values.pop("format", 1) != 1:
-        raise InputError(f"{path} is not in format 1. Upgrade pf-gym.")
+        raise InputError(f"{path}: format must be 1.")
     tables = values.pop("for", {})
     if not isinstance(tables, dict) or not all(isinstance(t, dict) for t in tables.values()):
         raise InputError(f"{path}: `for` holds one table an environment, such as [for.Urban].")

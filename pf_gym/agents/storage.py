@@ -64,8 +64,6 @@ def read_manifest(folder: Path) -> Manifest:
     if not path.is_file():
         raise InputError(f"{folder} holds no {MANIFEST}. Give the --out folder of `pf-gym train`.")
     values = read_toml(path)
-    if isinstance(values.get("format"), int) and values["format"] > 1:
-        raise InputError(f"{path} has a newer format than 1. Upgrade pf-gym.")
     try:
         return Manifest.checked(values)
     except InputError as error:

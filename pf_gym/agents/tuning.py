@@ -29,7 +29,7 @@ class Budget:
 
 def shipped_starts(name: str, settings: Settings) -> list[Gains]:
     """The shipped gains of this baseline and of `pid-mmse`, as places to start from."""
-    files = (catalogue.AGENTS_FOLDER / f"{agent}.toml" for agent in (name, "pid-mmse"))
+    files = (catalogue.agent_path(agent) for agent in (name, "pid-mmse"))
     found = (GainsFile.read(path).environments.get(settings.name) for path in files)
     return [gains for gains in found if gains]
 

@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from pf_gym.cli import options
+
 
 def command(
     name: Annotated[str, typer.Argument(help="two-targets, colour, akai, ring, doors, or all.")],
@@ -13,7 +15,7 @@ def command(
         Path | None, typer.Option("--input", help="For colour: a video, or a folder of pictures.")
     ] = None,
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same results.")] = 0,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace old results.")] = False,
+    overwrite: options.Overwrite = False,
 ) -> None:
     """Reproduce an experiment of the method's sources, and write its figures and numbers."""
     from pf_gym.experiments.catalogue import run_experiments

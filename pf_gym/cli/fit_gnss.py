@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from pf_gym.cli import options
-from pf_gym.errors import InputError
+from pf_gym.errors import InputError, about
 
 
 def command(
@@ -30,10 +30,8 @@ def command(
         if path:
             refuse_to_overwrite(path, overwrite)
     recorded = read_trace(trace, columns=columns)
-    try:
+    with about(trace):
         gnss = fit_gnss(recorded)
-    except InputError as error:
-        raise InputError(f"{trace}: {error}") from None
     gnss_report.write_environment(gnss, out)
     print(gnss_report.comparison(recorded, gnss))
     print(f"Saved {out}. Give it to any command in place of an environment's name.")

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from pf_gym.cli import options
+
 if TYPE_CHECKING:
     from pf_gym.files.routes import RouteFile
 
@@ -23,12 +25,12 @@ def command(
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print only JSON.")] = False,
     plot: Annotated[Path | None, typer.Option(help="Save a picture, such as route.png.")] = None,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace that picture.")] = False,
+    overwrite: options.Overwrite = False,
 ) -> None:
     """Say what was read from a route file, and draw it."""
-    from pf_gym.files import preview
     from pf_gym.files.output import refuse_to_overwrite
     from pf_gym.files.routes import read_route
+    from pf_gym.render import preview
 
     route = read_route(file, columns=columns, track=track, closed=closed)
     shape = "closed" if route.closed else "open"

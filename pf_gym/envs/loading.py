@@ -49,8 +49,6 @@ def _read(path: Path, chain: int) -> dict[str, Any]:
     """A file's values, laid over those of the environment that it `extends`."""
     limits.check(f"{path.name}: files in a chain of extends", chain, limits.NESTING)
     values = read_toml(path)
-    if isinstance(values.get("format"), int) and values["format"] > 1:
-        raise InputError(f"{path} has the newer format {values['format']}. Upgrade pf-gym.")
     for key in ("route", "gnss_errors"):
         if isinstance(values.get(key), str):
             values[key] = path.parent / values[key]

@@ -10,7 +10,7 @@ from pydantic import Field
 from pf_gym import limits
 from pf_gym.belief.resampling import Scheme
 from pf_gym.config import Config, NonNegative, Positive, Share, merged
-from pf_gym.errors import InputError
+from pf_gym.errors import about
 from pf_gym.field import noise
 from pf_gym.files.logs import Log
 from pf_gym.files.toml import read_toml
@@ -69,8 +69,6 @@ class ReplaySettings(Config):
 def replay_settings(log: Log, config: Path | None = None) -> ReplaySettings:
     """The defaults for `log`, with those of the `config` file laid over them."""
     changes = read_toml(config) if config else {}
-    if isinstance(changes.get("format"), int) and changes["format"] > 1:
-        raise InputError(f"{config} has the newer format {changes['format']}. Upgrade pf-gym.")
     defaults = {
         "robot": _odometry(log),
         # The noise is known, so the usual likelihood is too, and need not be learnt.
@@ -78,10 +76,8 @@ def replay_settings(log: Log, config: Path | None = None) -> ReplaySettings:
         "gnss": _fixes(log),
         "ranges": _ranges(log),
     }
-    try:
+    with about(config):
         return ReplaySettings.checked(merged(defaults, changes))
-    except InputError as error:
-        raise InputError(f"{config}: {error}") from None
 
 
 def _odometry(log: Log) -> dict[str, Any]:

@@ -3,8 +3,8 @@
 import csv
 import os
 import uuid
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from pf_gym.errors import InputError
@@ -22,6 +22,16 @@ def atomic(path: Path) -> Iterator[Path]:
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def all_or_none(folder: Path) -> Iterator[Callable[[str], Path]]:
+    """Give a draft's path for each name. None replaces an earlier file until all are written."""
+    try:
+        with ExitStack() as drafts:
+            yield lambda name: drafts.enter_context(atomic(folder / name))
+    except OSError as error:
+        raise OSError(f"{folder}: cannot save the results: {error.strerror or error}.") from None
 
 
 def write_text(path: Path, text: str) -> None:

@@ -1,14 +1,13 @@
 """The one reader of tables, which serves routes, logs and traces."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pf_gym import limits
-from pf_gym.errors import InputError
+from pf_gym.errors import InputError, about
 from pf_gym.files import cells, dates, geodesy
 from pf_gym.files.columns import Column, Schema, describe, find_columns, parse_option
 from pf_gym.files.layout import count_rows, find_layout, split_rows
@@ -28,7 +27,7 @@ class Table:
         self.path, self.schema = path, schema
         choices = parse_option(columns, schema)
         lines = _split_lines(path, text, schema.row_limit)
-        with _about(path):
+        with about(path):
             self._layout = find_layout(lines, schema, list(choices.values()))
             self.headings = self._layout.headings
             self.columns = find_columns(self.headings, choices, schema)
@@ -178,12 +177,3 @@ def _split_lines(path: Path, text: str, row_limit: int) -> list[str]:
     lines = text.split("\n")
     limits.check(f"{path}, characters in a line", max(map(len, lines)), _LINE_CHARACTERS)
     return lines
-
-
-@contextmanager
-def _about(path: Path) -> Iterator[None]:
-    """Put the file's name before a refusal."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None

@@ -10,6 +10,7 @@ from pf_gym import limits
 from pf_gym.errors import InputError
 from pf_gym.files.text import read_text
 
+_FORMAT = 1  # of every kind of TOML file
 # tomllib takes quadratic time over a key such as a.a.a…, so that is caught before it runs.
 _KEY_PART = r"""\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
 _DEEP_KEY = re.compile(f"(?:{_KEY_PART}){{{limits.NESTING}}}")
@@ -32,6 +33,8 @@ def read_toml(path: str | PathLike[str]) -> dict[str, Any]:
     if "\ufffd" in repr(contents):  # in a comment it does no harm
         line = text.count("\n", 0, text.find("\ufffd")) + 1
         raise InputError(f"{path}, line {line}: this text is not Unicode. Save the file as UTF-8.")
+    if isinstance(contents.get("format"), int) and contents["format"] > _FORMAT:
+        raise InputError(f"{path} has the newer format {contents['format']}. Upgrade pf-gym.")
     return contents
 
 

@@ -12,9 +12,8 @@ from pf_gym.agents.loading import load_agent
 from pf_gym.agents.rollout import Episodes, run_episodes
 from pf_gym.envs.loading import load_settings
 from pf_gym.envs.settings import Settings
-from pf_gym.files.output import write_csv, write_text
+from pf_gym.files.output import all_or_none, write_csv, write_text
 from pf_gym.study import plots
-from pf_gym.study.folders import all_or_none
 from pf_gym.study.intervals import student_mean, wilson_share
 from pf_gym.study.progress import progress_bar
 from pf_gym.study.tables import Table, escaped, figure, percentage, printable
@@ -38,7 +37,7 @@ def load_agents(names: Sequence[str], settings: Settings) -> list[Agent]:
     """The named agents, each once. With no name, all built-in agents that suit the environment."""
     if not names:
         names = [name for name in BASELINES if suits(name, settings)]
-        if (catalogue.AGENTS_FOLDER / "ppo" / settings.name).is_dir():
+        if catalogue.agent_path("ppo", settings.name).is_dir():
             names.append("ppo")
     agents = [load_agent(name, settings) for name in dict.fromkeys(names)]
     for agent in agents:

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from pf_gym.agents.recipe import Algorithm
 from pf_gym.config import Config
-from pf_gym.errors import InputError, unknown
+from pf_gym.errors import about, unknown
 from pf_gym.files.toml import read_toml
 
 MAX_EPISODES, MAX_TRAINING_SEEDS, MAX_ENTRIES = 10_000, 50, 64
@@ -84,12 +84,8 @@ class StudyFile(Config):
     @classmethod
     def read(cls, path: Path) -> Self:
         values = read_toml(path)
-        if isinstance(values.get("format"), int) and values["format"] > 1:
-            raise InputError(f"{path} has the newer format {values['format']}. Upgrade pf-gym.")
-        try:
+        with about(path):
             return cls.checked(values)
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:

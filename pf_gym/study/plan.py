@@ -1,7 +1,6 @@
 """From a study file to its cells. Whatever can be refused is refused here, before any job runs."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,7 +11,7 @@ from pf_gym.agents.recipe import Recipe, load_recipe
 from pf_gym.config import merged
 from pf_gym.envs.loading import load_settings
 from pf_gym.envs.settings import Settings
-from pf_gym.errors import InputError, unknown
+from pf_gym.errors import InputError, about, unknown
 from pf_gym.study.entries import AgentEntry, EnvironmentEntry, RecipeEntry, StudyFile
 from pf_gym.study.jobs import Evaluation, Files, Training, agent_files
 from pf_gym.study.store import Store
@@ -43,7 +42,7 @@ class Study:
         self._entries = {entry.title: entry for entry in self.file.environment}
         self._settings: dict[str, Settings] = {}
         for label, entry in self._entries.items():
-            with _blaming(f"{path}, {label!r}"):
+            with about(f"{path}, {label!r}"):
                 self._settings[label] = self._load_settings(entry)
         self.cells = [cell for label in self._entries for cell in self._cells(label, path)]
         if not self.cells:
@@ -60,7 +59,7 @@ class Study:
         for entry in entries:
             if not entry.enters(self._entries[label]):
                 continue
-            with _blaming(f"{path}, {entry.title!r} on {label!r}"):
+            with about(f"{path}, {entry.title!r} on {label!r}"):
                 if isinstance(entry, RecipeEntry):
                     yield self._recipe_cell(label, entry)
                 elif entry.name not in BASELINES or suits(entry.name, self._settings[label]):
@@ -69,8 +68,7 @@ class Study:
     def _agent_cell(self, label: str, entry: AgentEntry) -> Cell:
         settings, path = self._settings[label], self._folder / entry.name
         if entry.name in AGENTS:
-            shipped = f"{entry.name}.toml" if entry.name in BASELINES else f"ppo/{settings.name}"
-            path = catalogue.AGENTS_FOLDER / shipped
+            path = catalogue.agent_path(entry.name, settings.name)
         elif entry.name == path.stem and not path.exists():
             raise unknown("agent", entry.name, AGENTS)
         agent = load_agent(entry.name if entry.name in AGENTS else path, settings)
@@ -89,11 +87,3 @@ class Study:
         ]
         tried_on = load_settings(self._settings[label], **entry.set)
         return Cell(label, entry.title, tried_on, self._seeds, runs)
-
-
-@contextmanager
-def _blaming(place: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None

@@ -6,11 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from pf_gym.files.output import write_text
+from pf_gym.files.output import all_or_none, write_text
 from pf_gym.jit import Floats
 from pf_gym.study import plots, sheets
 from pf_gym.study.entries import Entry
-from pf_gym.study.folders import all_or_none
 from pf_gym.study.intervals import RESAMPLES
 from pf_gym.study.plan import Study
 from pf_gym.study.results import Pair, Result, gather, pairs
