@@ -62,7 +62,7 @@ class Simulation:
         self.commands = np.zeros((size, 2))  # m/s and rad/s
         self.episodes = np.zeros((size, 2), np.uint64)  # seed, and number since it was seeded
         self.episodes[:, 0] = secrets.randbits(62) + self.all_rows
-        self._actions = np.zeros((size, 2))
+        self._actions: Floats = np.zeros((size, 2))
         self._most = settings.robot.max_speed, settings.robot.max_turn_rate
         self._never_reset = set(range(size))
         self._workers = Workers(threads)
