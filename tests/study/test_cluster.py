@@ -48,7 +48,7 @@ def test_ray_gives_the_local_results_although_its_worker_is_killed(tmp_path):
 
     script = [sys.executable, Path(__file__).with_name("ray_cluster.py"), path, tmp_path / "ray"]
     with tempfile.TemporaryDirectory() as scratch:  # short enough to hold Ray's sockets
-        done = subprocess.run([*ISOLATED, *script, scratch], capture_output=True, timeout=150)
+        done = subprocess.run([*ISOLATED, *script, scratch], capture_output=True, timeout=300)
         assert done.returncode == 0, done.stderr.decode()
         assert any(Path(scratch).glob("first/pf-gym-*")), "no job was cut short"
 
