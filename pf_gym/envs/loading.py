@@ -24,6 +24,8 @@ def load_settings(source: EnvSource, /, **overrides: Any) -> Settings:
         return _validate(merged(vars(source), overrides)) if overrides else source
     path = _find(source, Path())
     values = _read(path, chain=1)
+    if "name" not in values:
+        raise InputError(f'{source}: name is missing. Begin with a line like extends = "Urban".')
     try:
         return _validate(merged(values, overrides))
     except InputError as error:
