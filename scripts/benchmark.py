@@ -159,7 +159,7 @@ def episodes_of(agent: str, count: int = 500) -> Timer:
 
 
 def stage_times() -> dict[str, float]:
-    """µs for each environment step in each stage, at 64 environments."""
+    """µs for each environment step in each stage, at 64 environments, called from Python."""
     envs, spent = batch(64), defaultdict[str, float](float)
     timer, simulation = stepper(envs), envs.simulation
     belief = simulation.onboard.localiser
@@ -181,6 +181,7 @@ def stage_times() -> dict[str, float]:
     for stage, methods in stages.items():
         for owner, name in methods:
             setattr(owner, name, partial(timed, stage, getattr(owner, name)))
+    simulation._workers._chains["_step"] = None  # a chain would run past the timers
     rows = []
     for _ in range(ROUNDS):
         spent.clear()

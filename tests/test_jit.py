@@ -11,7 +11,8 @@ import numpy as np
 import pytest
 
 import pf_gym
-from pf_gym.belief.quantise import learning_rates, weigh_cells
+from pf_gym.belief.nearest import find_nearest_poses
+from pf_gym.belief.quantise import add_by_cell, learning_rates
 from pf_gym.belief.streams import fill_normal, new_stream
 from pf_gym.belief.weights import reweigh
 from pf_gym.robot.cloud import moments
@@ -19,6 +20,7 @@ from pf_gym.robot.drive import move_particles
 from pf_gym.robot.sensors.sensor import add_fit
 
 ROW, POINTS = np.ones(64, np.float32), np.ones((4, 64), np.float32)
+CELLS = np.ones(64, np.int32)
 DRAW = "from pf_gym.belief import streams; print(streams.uniform(streams.new_stream(0)))"
 
 
@@ -31,7 +33,8 @@ DRAW = "from pf_gym.belief import streams; print(streams.uniform(streams.new_str
         (add_fit, (ROW, 2, 0.1, 0.0, ROW), "divps"),
         (reweigh, (ROW, ROW, ROW), "cvttps2dq"),
         (learning_rates, (ROW, 0.9, ROW), "cvttps2dq"),
-        (weigh_cells, (POINTS, ROW, POINTS, ROW, 4, np.ones(64, np.int32)), "minps|cmpltps"),
+        (find_nearest_poses, (POINTS, POINTS, 1.0, POINTS, CELLS, ROW), "pmaxsd|pcmpgtd"),
+        (add_by_cell, (CELLS, ROW, ROW), "pcmpeqd"),
         (moments, (POINTS, ROW, ROW, np.ones(4), np.ones((3, 3))), "subps"),
     ],
     ids=lambda value: getattr(value, "__name__", ""),

@@ -53,8 +53,7 @@ class SetEncoder(BaseFeaturesExtractor):
     def forward(self, observations: dict[str, Tensor]) -> Tensor:
         parts = [_rescaled(key, observations[key]).flatten(1) for key in self._flat_keys]
         if self._set_keys:
-            columns = [_rescaled(key, observations[key]) for key in self._set_keys]
-            members = torch.cat([torch.atleast_3d(column) for column in columns], dim=2)
+            members = [torch.atleast_3d(_rescaled(k, observations[k])) for k in self._set_keys]
             shares = observations[self._share_key]
             parts.append(pool(members, shares, self.layer.weight, self.layer.bias, self.query))
         return torch.cat(parts, dim=1)

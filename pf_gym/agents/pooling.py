@@ -1,10 +1,11 @@
 """The set encoder's arithmetic: a ReLU layer on each member, pooled by share and by attention.
 
 In torch, every operation sweeps a (B, N, H) array that no cache holds. On a CPU, kernels instead
-finish one set at a time, and compute its layer again for the gradient.
+finish one set at a time, and compute its layer again for the gradient. `columns` are arrays
+(B, N, any) that, side by side, hold the D numbers of each member.
 """
 
-import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,93 +13,160 @@ import torch
 from torch import Tensor
 from torch.autograd.function import once_differentiable
 
+from pf_gym.belief.approximate import exp
+from pf_gym.belief.lanes import LANES, largest, load, splat, store, total, where
 from pf_gym.jit import Floats, f32, inline, kernel
 
+Columns = tuple[Floats, ...]
 
-def pool(members: Tensor, shares: Tensor, weight: Tensor, bias: Tensor, query: Tensor) -> Tensor:
-    """From members (B, N, D), shares (B, N), weight (H, D), bias and query (H,) to (B, 2 H)."""
+
+def pool(
+    columns: Sequence[Tensor], shares: Tensor, weight: Tensor, bias: Tensor, query: Tensor
+) -> Tensor:
+    """From the members, their shares (B, N), weight (H, D), bias and query (H,) to (B, 2 H)."""
     exporting = torch.jit.is_tracing() or torch.compiler.is_compiling()
-    if (
-        members.is_cpu
-        and weight.dtype == torch.float32
-        and not (exporting or members.requires_grad)
-    ):
-        return _Pool.apply(members, shares, weight.T, bias, query).flatten(1)
-    hidden = torch.nn.functional.linear(members, weight, bias).relu()
+    plain = shares.is_cpu and weight.dtype == torch.float32
+    if plain and not (exporting or any(column.requires_grad for column in columns)):
+        return _Pool.apply(columns, shares, weight.T, bias, query).flatten(1)
+    hidden = torch.nn.functional.linear(torch.cat([*columns], dim=2), weight, bias).relu()
     return (torch.stack([shares, (hidden @ query).softmax(dim=1)], dim=1) @ hidden).flatten(1)
 
 
 @inline
+def _gather(columns: Columns, b: int, members: Floats) -> None:
+    """Put set b into `members` (D, N)."""
+    d = 0
+    for column in columns:
+        for k in range(column.shape[2]):
+            for n in range(column.shape[1]):
+                members[d, n] = column[b, n, k]
+            d += 1
+
+
+@inline
+def _add_product(left: Floats, right: Floats, out: Floats) -> None:
+    """`out += left @ right`, for matrices too small to be worth a call to BLAS."""
+    last = len(out) - 1
+    for start in range(0, out.shape[1], LANES):
+        for first in range(0, len(out), 4):  # four rows at once keep the multipliers busy
+            rows = first, min(first + 1, last), min(first + 2, last), min(first + 3, last)
+            a, b = load(out[rows[0]], start), load(out[rows[1]], start)
+            c, d = load(out[rows[2]], start), load(out[rows[3]], start)
+            for k in range(len(right)):
+                block = load(right[k], start)
+                a, b = a + block * left[rows[0], k], b + block * left[rows[1], k]
+                c, d = c + block * left[rows[2], k], d + block * left[rows[3], k]
+            for k in range(4):
+                store(out[rows[k]], start, (a, b, c, d)[k])
+
+
+@inline
 def _activate(members: Floats, weight: Floats, bias: Floats, hidden: Floats) -> None:
-    np.dot(members, weight, hidden)
-    for n in range(hidden.shape[0]):
-        for h in range(hidden.shape[1]):
-            hidden[n, h] = max(hidden[n, h] + bias[h], f32(0))
+    """Fill `hidden` (N, H)."""
+    zero = splat(bias, 0)
+    for start in range(0, len(bias), LANES):
+        for n in range(len(hidden)):
+            store(hidden[n], start, load(bias, start))
+    _add_product(members.T, weight, hidden)
+    for start in range(0, len(bias), LANES):
+        for n in range(len(hidden)):
+            block = load(hidden[n], start)
+            store(hidden[n], start, where(zero < block, block, zero))
+
+
+@inline
+def _score(hidden: Floats, direction: Floats, scores: Floats) -> None:
+    """`scores = hidden @ direction`."""
+    for n in range(len(scores)):
+        sums = splat(scores, 0)
+        for start in range(0, len(direction), LANES):
+            sums = sums + load(hidden[n], start) * load(direction, start)
+        scores[n] = total(sums)
 
 
 @inline
 def _softmax(scores: Floats) -> None:
-    top, total = scores.max(), f32(0)
+    top, whole = largest(scores), f32(0)
     for n in range(len(scores)):
-        scores[n] = math.exp(scores[n] - top)
-        total += scores[n]
+        scores[n] = exp(max(scores[n] - top, f32(-30)))  # any lower, and gradients go denormal
+        whole += scores[n]
     for n in range(len(scores)):
-        scores[n] /= total
+        scores[n] /= whole
 
 
 @kernel
 def _forward(
-    members: Floats, weight: Floats, bias: Floats, query: Floats, shares: Floats, pooled: Floats
-) -> None:
-    """Fills the attention, `shares[:, 1]` of (B, 2, N), and `pooled` (B, 2, H)."""
-    hidden = np.empty((members.shape[1], len(bias)), f32)
-    for b in range(len(members)):
-        _activate(members[b], weight, bias, hidden)
-        np.dot(hidden, query, shares[b, 1])
+    columns: Columns, weight: Floats, bias: Floats, query: Floats, shares: Floats
+) -> Floats:
+    """Fills the attention, `shares[:, 1]` of (B, 2, N), and returns both pools (B, 2, H)."""
+    count, width = shares.shape[2], len(bias)
+    members, hidden = np.empty((len(weight), count), f32), np.empty((count, width), f32)
+    pooled = np.zeros((len(shares), 2, width), f32)
+    for b in range(len(shares)):
+        _gather(columns, b, members)
+        _activate(members, weight, bias, hidden)
+        _score(hidden, query, shares[b, 1])
         _softmax(shares[b, 1])
-        np.dot(shares[b], hidden, pooled[b])
+        _add_product(shares[b], hidden, pooled[b])
+    return pooled
+
+
+@inline
+def _unpool(
+    shares: Floats, d_scores: Floats, query: Floats, d_pooled: Floats, hidden: Floats, sums: Floats
+) -> None:
+    """Replace `hidden` by its gradient, and add those of the bias and the query to `sums`."""
+    zero = splat(query, 0)
+    for start in range(0, len(query), LANES):
+        by_share, by_attention = load(d_pooled[0], start), load(d_pooled[1], start)
+        by_score, d_bias, d_query = load(query, start), load(sums[0], start), load(sums[1], start)
+        for n in range(len(hidden)):
+            block = load(hidden[n], start)
+            d_block = by_share * shares[0, n] + by_attention * shares[1, n] + by_score * d_scores[n]
+            d_block = where(zero < block, d_block, zero)
+            d_bias, d_query = d_bias + d_block, d_query + block * d_scores[n]
+            store(hidden[n], start, d_block)
+        store(sums[0], start, d_bias)
+        store(sums[1], start, d_query)
 
 
 @kernel
 def _backward(
-    members: Floats, weight: Floats, bias: Floats, query: Floats, shares: Floats, d_pooled: Floats
+    columns: Columns, weight: Floats, bias: Floats, query: Floats, shares: Floats, d_pooled: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """The gradients of the weight (D, H), the bias and the query."""
-    count, width = members.shape[1], len(bias)
-    hidden, d_attention = np.empty((count, width), f32), np.empty(count, f32)
-    d_weight, one_set = np.zeros_like(weight), np.empty_like(weight)
-    d_bias, d_query = np.zeros_like(bias), np.zeros_like(query)
-    for b in range(len(members)):
-        _activate(members[b], weight, bias, hidden)
-        np.dot(hidden, d_pooled[b, 1], d_attention)
-        d_mean = np.dot(shares[b, 1], d_attention)
+    count, width = shares.shape[2], len(bias)
+    members, hidden = np.empty((len(weight), count), f32), np.empty((count, width), f32)
+    d_weight, sums, d_scores = (
+        np.zeros_like(weight),
+        np.zeros((2, width), f32),
+        np.empty(count, f32),
+    )
+    for b in range(len(shares)):
+        _gather(columns, b, members)
+        _activate(members, weight, bias, hidden)
+        _score(hidden, d_pooled[b, 1], d_scores)
+        attention, mean = shares[b, 1], f32(0)
         for n in range(count):
-            share, attention = shares[b, 0, n], shares[b, 1, n]
-            d_score = attention * (d_attention[n] - d_mean)
-            for h in range(width):  # `hidden` becomes its own gradient
-                d_hidden = share * d_pooled[b, 0, h] + attention * d_pooled[b, 1, h]
-                d_hidden = (d_hidden + d_score * query[h]) * f32(hidden[n, h] > 0)
-                d_query[h] += d_score * hidden[n, h]
-                d_bias[h] += d_hidden
-                hidden[n, h] = d_hidden
-        np.dot(members[b].T, hidden, one_set)
-        for d in range(len(weight)):
-            for h in range(width):
-                d_weight[d, h] += one_set[d, h]
-    return d_weight, d_bias, d_query
+            mean += attention[n] * d_scores[n]
+        for n in range(count):
+            d_scores[n] = attention[n] * (d_scores[n] - mean)
+        _unpool(shares[b], d_scores, query, d_pooled[b], hidden, sums)
+        _add_product(members, hidden, d_weight)
+    return d_weight, sums[0], sums[1]
+
+
+def _arrays(*tensors: Tensor) -> Any:
+    return tuple(tensor.detach().contiguous().numpy() for tensor in tensors)
 
 
 class _Pool(torch.autograd.Function):
     @staticmethod
-    def forward(ctx: Any, members: Tensor, shares: Tensor, *weights: Tensor) -> Tensor:
-        both = torch.stack([shares, shares], dim=1)
-        ctx.arrays = [part.detach().contiguous().numpy() for part in (members, *weights, both)]
-        pooled = members.new_empty(len(members), 2, len(weights[-1]))
-        _forward(*ctx.arrays, pooled.numpy())  # type: ignore[call-arg]
-        return pooled
+    def forward(ctx: Any, columns: Sequence[Tensor], shares: Tensor, *weights: Tensor) -> Tensor:
+        ctx.arrays = _arrays(*columns), *_arrays(*weights, torch.stack([shares, shares], dim=1))
+        return torch.from_numpy(_forward(*ctx.arrays))
 
     @staticmethod
     @once_differentiable
     def backward(ctx: Any, d_pooled: Tensor) -> tuple[Tensor | None, ...]:
-        gradients = _backward(*ctx.arrays, d_pooled.contiguous().numpy())  # type: ignore[call-arg]
-        return None, None, *map(torch.from_numpy, gradients)
+        return None, None, *map(torch.from_numpy, _backward(*ctx.arrays, *_arrays(d_pooled)))

@@ -1,11 +1,13 @@
 """Searching a baseline's gains with Optuna, on seeds that no comparison uses."""
 
+import statistics
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, get_args
 
 import optuna
+from optuna.distributions import CategoricalDistribution, FloatDistribution
 
 from pf_gym import catalogue
 from pf_gym.agents.baselines import BASELINES, GainsFile, gain_tables, make_baseline
@@ -16,6 +18,8 @@ from pf_gym.envs.loading import load_settings
 from pf_gym.envs.settings import Settings
 from pf_gym.robot.estimators import Estimate
 
+Values = dict[str, Any]  # gains by their dotted names
+_NEARBY = 0.15  # of a gain's range, to each side
 _FINALISTS = 5
 _FINAL_EPISODES = 4  # times a trial's
 
@@ -45,8 +49,9 @@ def tune(
 ) -> Gains:
     """The best gains found. The defaults, and then each of `starts`, are the first trials.
 
-    All trials run the same episodes. The best few and those first ones then run fresh episodes,
-    which choose the winner, so that luck on the first set does not.
+    Half the trials search everywhere, and the rest near the best so far. All run the same
+    episodes. The best few, their centre and those first ones then run fresh episodes, which choose
+    the winner, so that luck on the first set does not.
     """
     tables = gain_tables(name, settings)
     baseline = BASELINES[name]
@@ -56,32 +61,31 @@ def tune(
     if baseline.belief == "truth" or (estimate or baseline.estimate) == "odometry":
         settings = load_settings(settings, particles=64)
 
-    def gains_of(values: dict[str, Any]) -> Gains:
+    def gains_of(values: Values) -> Gains:
         return Gains.checked(merged({}, values))
 
-    def mean_return(values: dict[str, Any], first: int, count: int) -> float:
+    def mean_return(values: Values, first: int, count: int) -> float:
         agent = make_baseline(name, gains_of(values), settings, name, estimate)
         return float(run_episodes(agent, settings, range(first, first + count)).returns.mean())
 
-    optuna.logging.set_verbosity(optuna.logging.WARNING)
-    with warnings.catch_warnings(action="ignore", category=optuna.exceptions.ExperimentalWarning):
-        sampler = optuna.samplers.TPESampler(multivariate=True, seed=budget.seed)
-    study = optuna.create_study(direction="maximize", sampler=sampler)
-    space = _space(tables)
-    for start in (Gains(), *starts):
-        study.enqueue_trial(_values(start, tables, space), skip_if_exists=True)
-    given = len(study.trials)
-    for _ in range(budget.trials):
-        trial = study.ask(space)
-        study.tell(trial, mean_return(trial.params, TUNING_SEEDS, budget.episodes))
-        if on_trial:
-            on_trial(study.best_value)
+    tried: list[tuple[float, Values]] = []
 
-    done = [trial for trial in study.trials if trial.value is not None]
-    finalists = sorted(done[given:], key=lambda trial: trial.values, reverse=True)[:_FINALISTS]
-    finalists += done[:given]
+    def attempt(values: Values) -> float:
+        tried.append((mean_return(values, TUNING_SEEDS, budget.episodes), values))
+        if on_trial:
+            on_trial(max(score for score, _ in tried))
+        return tried[-1][0]
+
+    space = _space(tables)
+    given = _distinct(_values(start, tables, space) for start in (Gains(), *starts))
+    wide = min(max(budget.trials // 2, len(given)), budget.trials)
+    _search(space, given, wide, budget.seed, attempt)
+    _search(_near(_best(tried, 1)[0], space), [], budget.trials - wide, budget.seed, attempt)
+
+    centre = [_centre(_best(tried[wide:], 2 * _FINALISTS))] if tried[wide:] else []
+    finalists = _distinct([*_best(tried, _FINALISTS), *centre, *given])
     first, count = TUNING_SEEDS + budget.episodes, _FINAL_EPISODES * budget.episodes
-    scores = [mean_return(trial.params, first, count) for trial in finalists]
+    scores = [mean_return(values, first, count) for values in finalists]
     record = Tuning(
         trials=budget.trials,
         episodes=budget.episodes,
@@ -91,8 +95,57 @@ def tune(
         sampler_seed=budget.seed,
         mean_return=round(max(scores), 3),
     )
-    winner = gains_of(finalists[scores.index(max(scores))].params)
+    winner = gains_of(finalists[scores.index(max(scores))])
     return winner.model_copy(update={"tuning": record})
+
+
+def _search(
+    space: dict[str, Any],
+    first: list[Values],
+    trials: int,
+    seed: int,
+    score: Callable[[Values], float],
+) -> None:
+    optuna.logging.set_verbosity(optuna.logging.WARNING)
+    with warnings.catch_warnings(action="ignore", category=optuna.exceptions.ExperimentalWarning):
+        sampler = optuna.samplers.TPESampler(multivariate=True, seed=seed)
+    study = optuna.create_study(direction="maximize", sampler=sampler)
+    for values in first:
+        study.enqueue_trial(values)
+    for _ in range(trials):
+        trial = study.ask(space)
+        study.tell(trial, score(trial.params))
+
+
+def _best(tried: list[tuple[float, Values]], count: int) -> list[Values]:
+    return [values for _, values in sorted(tried, key=lambda trial: -trial[0])[:count]]
+
+
+def _distinct(trials: Iterable[Values]) -> list[Values]:
+    return list({tuple(sorted(values.items())): values for values in trials}.values())
+
+
+def _centre(trials: list[Values]) -> Values:
+    """Each gain's median, which noise in the returns moves less than it does the best trial."""
+    return {gain: statistics.median_low(values[gain] for values in trials) for gain in trials[0]}
+
+
+def _near(values: Values, space: dict[str, Any]) -> dict[str, Any]:
+    """The part of the space that lies round these values, with their choices fixed."""
+    near: dict[str, Any] = {}
+    for gain, whole in space.items():
+        value = values[gain]
+        if isinstance(whole, CategoricalDistribution):
+            near[gain] = CategoricalDistribution([value])
+            continue
+        if whole.log:
+            factor = (whole.high / whole.low) ** _NEARBY
+            low, high = value / factor, value * factor
+        else:
+            margin = (whole.high - whole.low) * _NEARBY
+            low, high = value - margin, value + margin
+        near[gain] = FloatDistribution(max(low, whole.low), min(high, whole.high), log=whole.log)
+    return near
 
 
 def _space(tables: dict[str, type[Config]]) -> dict[str, Any]:
@@ -102,22 +155,20 @@ def _space(tables: dict[str, type[Config]]) -> dict[str, Any]:
         for gain, field in kind.model_fields.items():
             search = next((item for item in field.metadata if isinstance(item, Search)), None)
             space[f"{table}.{gain}"] = (
-                optuna.distributions.FloatDistribution(search.low, search.high, log=search.log)
+                FloatDistribution(search.low, search.high, log=search.log)
                 if search
-                else optuna.distributions.CategoricalDistribution(
-                    get_args(field.annotation) or (False, True)
-                )
+                else CategoricalDistribution(get_args(field.annotation) or (False, True))
             )
     return space
 
 
-def _values(gains: Gains, tables: dict[str, type[Config]], space: dict[str, Any]) -> dict[str, Any]:
+def _values(gains: Gains, tables: dict[str, type[Config]], space: dict[str, Any]) -> Values:
     """A trial from `gains`: defaults for the tables that it lacks, and all within the space."""
     values = {}
     for table, kind in tables.items():
         for gain, value in vars(getattr(gains, table) or kind()).items():
             limits = space[f"{table}.{gain}"]
-            numeric = isinstance(limits, optuna.distributions.FloatDistribution)
+            numeric = isinstance(limits, FloatDistribution)
             values[f"{table}.{gain}"] = (
                 min(max(value, limits.low), limits.high) if numeric else value
             )

@@ -55,9 +55,32 @@ def load(_: Any, array: Any, start: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector = context.get_value_type(signature.return_type)
         place = _place(context, builder, array, *args)
-        return _call(builder, "masked.load", array, vector, [*place, vector(None)])
+        lanes = cgutils.alloca_once(builder, vector)
+        with builder.if_else(_whole(context, builder, array, *args), True) as (whole, part):
+            with whole:
+                builder.store(builder.load(place[0], align=4), lanes)
+            with part:
+                masked = _call(builder, _masked("load", array), vector, [*place, vector(None)])
+                builder.store(masked, lanes)
+        return builder.load(lanes)
 
     return (_Lanes(array.dtype)(array, types.intp), emit) if array.layout == "C" else None
+
+
+@intrinsic
+def load_columns(_: Any, rows: Any, start: Any) -> Any:
+    """The four columns of `rows[start : start + LANES]`, for contiguous rows (N, 4)."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector = ir.VectorType(context.get_value_type(rows.dtype), 4 * LANES)
+        place = _place(context, builder, rows, args[0], builder.mul(args[1], args[1].type(4)), 4)
+        block = _call(builder, _masked("load", rows, 4), vector, [*place, vector(None)])
+        picks = (ir.VectorType(_INT, LANES)(list(range(k, 4 * LANES, 4))) for k in range(4))
+        columns = [builder.shuffle_vector(block, block, pick) for pick in picks]
+        return context.make_tuple(builder, signature.return_type, columns)
+
+    signature = types.UniTuple(_Lanes(rows.dtype), 4)(rows, types.intp)
+    return (signature, emit) if rows.layout == "C" else None
 
 
 @intrinsic
@@ -66,7 +89,12 @@ def store(_: Any, array: Any, start: Any, lanes: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         place = _place(context, builder, array, *args[:2])
-        _call(builder, "masked.store", array, ir.VoidType(), [args[2], *place])
+        # Some processors take ten times as long over a masked store, even with a full mask.
+        with builder.if_else(_whole(context, builder, array, *args[:2]), True) as (whole, part):
+            with whole:
+                builder.store(args[2], place[0], align=4)
+            with part:
+                _call(builder, _masked("store", array), ir.VoidType(), [args[2], *place])
 
     signature = types.none(array, types.intp, _Lanes(array.dtype))
     return (signature, emit) if array.layout == "C" else None
@@ -76,13 +104,6 @@ def store(_: Any, array: Any, start: Any, lanes: Any) -> Any:
 def where(_: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
     """Choose lane by lane."""
     return if_true(condition, if_true, if_false), lambda _, builder, __, args: builder.select(*args)
-
-
-@intrinsic
-def _lane(_: Any, lanes: Any, index: Any) -> Any:
-    return lanes.dtype(lanes, types.int32), lambda _, builder, __, args: builder.extract_element(
-        *args
-    )
 
 
 @intrinsic
@@ -106,11 +127,32 @@ def blend_four(_: Any, rows: Any, row: Any, target: Any, rate: Any) -> Any:
         old, new = builder.load(address, align=4), vector(None)
         for axis, value in enumerate(cgutils.unpack_tuple(builder, args[2])):
             new = builder.insert_element(new, value, _INT(axis))
-        step = builder.fmul(builder.fsub(new, old), _repeat(builder, args[3], 4), flags=_FLAGS)
-        builder.store(builder.fadd(old, step, flags=_FLAGS), address, align=4)
+        # Only one fused operation waits for `old`, which the last particle may just have stored.
+        rates = _repeat(builder, args[3], 4)
+        parts = [old, builder.fsub(vector([1.0] * 4), rates), builder.fmul(new, rates)]
+        name = f"llvm.fmuladd.v4f{rows.dtype.bitwidth}"
+        builder.store(_call(builder, name, vector, parts), address, align=4)
 
     signature = types.none(rows, types.intp, types.UniTuple(rows.dtype, 4), rows.dtype)
     return (signature, emit) if rows.layout == "C" else None
+
+
+def _folding(combine: Callable[[Any, Any, Any], Any]) -> Any:
+    """A function from lanes to one number, which combines halves until one lane is left."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        lanes, shift = args[0], LANES // 2
+        while shift:
+            turn = ir.VectorType(_INT, LANES)([(k + shift) % LANES for k in range(LANES)])
+            lanes = combine(builder, lanes, builder.shuffle_vector(lanes, lanes, turn))
+            shift //= 2
+        return builder.extract_element(lanes, _INT(0))
+
+    return intrinsic(lambda _, lanes: (lanes.dtype(lanes), emit))
+
+
+total = _folding(lambda builder, a, b: builder.fadd(a, b))
+_greatest = _folding(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), b, a))
 
 
 @inline
@@ -121,9 +163,7 @@ def largest(values: Any) -> Any:
     for start in range(0, whole, LANES):
         block = load(values, start)
         best = where(best < block, block, best)
-    top = values[0]
-    for index in range(LANES):
-        top = max(top, _lane(best, index))
+    top = _greatest(best)
     for index in range(whole, len(values)):
         top = max(top, values[index])
     return top
@@ -134,24 +174,32 @@ def _repeat(builder: Any, scalar: Any, width: int = LANES) -> Any:
     return builder.shuffle_vector(first, first, ir.VectorType(_INT, width)(None))
 
 
-def _place(context: Any, builder: Any, kind: Any, array: Any, start: Any) -> list[Any]:
-    """The address, alignment and mask of the lanes that begin at `start`."""
+def _place(
+    context: Any, builder: Any, kind: Any, array: Any, start: Any, sets: int = 1
+) -> list[Any]:
+    """The address, alignment and mask of `sets` sets of lanes that begin at `start`."""
     array = context.make_array(kind)(context, builder, array)
-    left = builder.trunc(builder.sub(builder.extract_value(array.shape, 0), start), _INT)
-    positions = ir.VectorType(_INT, LANES)(list(range(LANES)))
-    vector = ir.VectorType(array.data.type.pointee, LANES)
+    left = builder.trunc(builder.sub(array.nitems, start), _INT)
+    width = sets * LANES
+    positions = ir.VectorType(_INT, width)(list(range(width)))
+    vector = ir.VectorType(array.data.type.pointee, width)
     address = builder.bitcast(builder.gep(array.data, [start]), vector.as_pointer())
-    return [address, _INT(4), builder.icmp_signed("<", positions, _repeat(builder, left))]
+    return [address, _INT(4), builder.icmp_signed("<", positions, _repeat(builder, left, width))]
 
 
-def _call(builder: Any, name: str, array: Any, result: Any, args: list[Any]) -> Any:
+def _whole(context: Any, builder: Any, kind: Any, array: Any, start: Any) -> Any:
+    left = builder.sub(context.make_array(kind)(context, builder, array).nitems, start)
+    return builder.icmp_signed(">=", left, left.type(LANES))
+
+
+def _masked(operation: str, array: Any, sets: int = 1) -> str:
     letter = "f" if isinstance(array.dtype, types.Float) else "i"
-    function = cgutils.get_or_insert_function(
-        builder.module,
-        ir.FunctionType(result, [arg.type for arg in args]),
-        f"llvm.{name}.v{LANES}{letter}{array.dtype.bitwidth}.p0",
-    )
-    return builder.call(function, args)
+    return f"llvm.masked.{operation}.v{sets * LANES}{letter}{array.dtype.bitwidth}.p0"
+
+
+def _call(builder: Any, name: str, result: Any, args: list[Any]) -> Any:
+    kind = ir.FunctionType(result, [arg.type for arg in args])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
 
 
 def _define(operation: Any, build: Callable[[Any, Any, Any], Any]) -> None:

@@ -8,9 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pf_gym.belief.checks import as_codebook, as_number, as_points, as_weights
-from pf_gym.belief.quantise import INITIAL_DISTORTION, Thresholds, decay_table, update_codebook
+from pf_gym.belief.quantise import (
+    INITIAL_DISTORTION,
+    Thresholds,
+    decay_table,
+    plain_scratch,
+    update_codebook,
+)
 from pf_gym.errors import InputError
-from pf_gym.jit import Floats, Ints, kernel
+from pf_gym.jit import Floats, kernel
 
 _DEFAULTS = Thresholds()
 
@@ -84,7 +90,6 @@ class MCRL:
             self._mean_distortion,
             decay_table(len(points), size, self._tau),
             self._thresholds,
-            np.empty(len(points), np.int32),
         )
 
 
@@ -96,7 +101,6 @@ def _update(
     previous_mean: float,
     decay: Floats,
     thresholds: Thresholds,
-    cells: Ints,
 ) -> tuple[float, float]:
     """`update_codebook`, compiled for any number of dimensions."""
     codebook, distortions, masses = state
@@ -110,6 +114,5 @@ def _update(
         previous_mean,
         decay,
         thresholds,
-        cells,
-        np.empty_like(weights),
+        plain_scratch(weights),
     )

@@ -10,10 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pf_gym.belief.lanes import LANES, blend_four, largest, load, splat, store, where
-from pf_gym.jit import Floats, Ints, inline, kernel
+from pf_gym.belief.approximate import at_least, log
+from pf_gym.belief.lanes import blend_four, largest
+from pf_gym.belief.nearest import find_nearest, find_nearest_poses
+from pf_gym.jit import Floats, Ints, f32, inline, kernel, scratch_floats
 
 INITIAL_DISTORTION = 0.001
+_TOLERANCE = 2e-3  # of the summed distortion; a squared distance may be out by this at most
 _VANISHING = 1e-30  # a distortion that decays below this is 0, as denormal numbers are slow
 
 
@@ -30,73 +33,81 @@ def decay_table(particles: int, vectors: int, tau: float) -> Floats:
     return np.where(table < 1e-12, 0.0, table)
 
 
-@inline
-def find_nearest(points: Floats, start: int, codebook: Floats, dims: int, cells: Ints) -> Any:
-    """Fill `cells` for the LANES particles from `start`, and return their squared distances."""
-    best, winner = splat(codebook, np.inf), splat(cells, 0)
-    for n in range(len(codebook)):
-        square = splat(codebook, 0)
-        for axis in range(dims):
-            gap = load(points[axis], start) - codebook[n, axis]
-            square = square + gap * gap
-        winner = where(square < best, splat(cells, n), winner)  # the lowest index keeps a tie
-        best = where(square < best, square, best)
-    store(cells, start, winner)
-    return best
+class Scratch(NamedTuple):
+    """Room for an update to work in. With `planes`, the points must be float32 poses."""
+
+    cells: Ints  # (M,)
+    values: Floats  # (M,)
+    planes: Floats | None  # (6, N)
 
 
 @inline
-def _add_by_cell(cells: Ints, values: Floats, start: int, sums: Floats) -> None:
-    # Called a block behind `find_nearest`, this runs while that keeps the vector units busy.
-    for m in range(np.uint64(max(start, 0)), np.uint64(min(start + LANES, len(cells)))):
-        sums[np.uint32(cells[m])] += values[m]
+def pose_scratch(particles: int, vectors: int) -> Scratch:
+    cells, values = scratch_floats(particles).view(np.int32), scratch_floats(particles)
+    return Scratch(cells, values, scratch_floats(6 * vectors).reshape(6, vectors))
 
 
 @inline
-def charge(
+def plain_scratch(weights: Floats) -> Scratch:
+    return Scratch(np.empty(len(weights), np.int32), np.empty_like(weights), None)
+
+
+@inline
+def _find_cells(
     points: Floats,
-    weights: Floats,
     codebook: Floats,
-    distortions: Floats,
     dims: int,
-    decay: Floats,
+    tolerance: float,
+    planes: Floats | None,
     cells: Ints,
-    scratch: Floats,
+    squares: Floats,
 ) -> None:
+    if planes is None:
+        find_nearest(points, codebook, dims, cells, squares)
+    else:
+        find_nearest_poses(points, codebook, tolerance, planes, cells, squares)
+
+
+@kernel
+def add_by_cell(cells: Ints, values: Floats, sums: Floats) -> None:
+    """Add each particle's value (M,) to its cell's sum (N,)."""
+    # Four cells to a pass, by masks: that vectorises, where adding at an index does not.
+    zero = values.dtype.type(0)
+    for n in range(0, len(sums), 4):
+        first = second = third = fourth = zero
+        for m in range(len(cells)):
+            cell, value = cells[m], values[m]
+            first += value if cell == np.int32(n) else zero
+            second += value if cell == np.int32(n + 1) else zero
+            third += value if cell == np.int32(n + 2) else zero
+            fourth += value if cell == np.int32(n + 3) else zero
+        for k in range(min(4, len(sums) - n)):
+            sums[n + k] += (first, second, third, fourth)[k]
+
+
+@inline
+def _charge(weights: Floats, decay: Floats, distortions: Floats, scratch: Scratch) -> None:
     """Decay the distortions, and add each particle's weighted squared distance to its cell's."""
     # Decaying all N at every particle is the same as decaying each addition once, by the table.
     for n in range(len(distortions)):
         distortions[n] = distortions[n] * decay[0] if distortions[n] > _VANISHING else 0
-    for start in range(0, len(cells), LANES):
-        squares = find_nearest(points, start, codebook, dims, cells)
-        store(scratch, start, squares * load(weights, start) * load(decay[1:], start))
-        _add_by_cell(cells, scratch, start - LANES, distortions)
-    _add_by_cell(cells, scratch, start, distortions)
-
-
-@inline
-def weigh_cells(
-    points: Floats, weights: Floats, codebook: Floats, masses: Floats, dims: int, cells: Ints
-) -> None:
-    """Each mass becomes the summed weight of the particles nearest to its weight vector."""
-    masses[:] = 0
-    for start in range(0, len(cells), LANES):
-        find_nearest(points, start, codebook, dims, cells)
-        _add_by_cell(cells, weights, start - LANES, masses)
-    _add_by_cell(cells, weights, start, masses)
+    for m in range(len(weights)):
+        scratch.values[m] *= weights[m] * decay[m + 1]
+    add_by_cell(scratch.cells, scratch.values, distortions)
 
 
 @kernel
 def evenness(distortions: Floats) -> tuple[float, float]:
     """The entropy of the distortions, from 0 to 1, and their mean."""
-    whole = spread = 0.0
-    for distortion in distortions:
-        whole += distortion
+    whole, spread = distortions.sum(), 0.0
     if whole == 0:
         return 1.0, 0.0
-    for distortion in distortions:
-        if distortion > 0:
-            spread -= distortion * math.log(distortion / whole)
+    if distortions.itemsize == 4:
+        for n in range(len(distortions)):
+            spread -= distortions[n] * log(at_least(distortions[n] / whole, f32(_VANISHING)))
+    else:
+        for distortion in distortions:
+            spread -= distortion * math.log(max(distortion / whole, _VANISHING))
     entropy = spread / whole / math.log(len(distortions))
     return min(max(entropy, 0.0), 1.0), whole / len(distortions)
 
@@ -180,19 +191,20 @@ def update_codebook(
     previous_mean: float,
     decay: Floats,
     thresholds: Thresholds,
-    cells: Ints,
-    scratch: Floats,
+    scratch: Scratch,
 ) -> tuple[float, float]:
     """One mCRL update, in place. Returns the entropy, and the next update's `previous_mean`."""
-    charge(points, weights, codebook, distortions, dims, decay, cells, scratch)
+    cells, values, planes = scratch
+    _find_cells(points, codebook, dims, _TOLERANCE * distortions.sum(), planes, cells, values)
+    _charge(weights, decay, distortions, scratch)
     entropy, mean = evenness(distortions)
     # Rounded as the distortions are, so that a cell which starts again is not overloaded still.
     real: Any = distortions.dtype.type
     limit = real(thresholds.distortion * mean)
     overloaded = limit if entropy < thresholds.entropy else real(np.inf)
-    learning_rates(weights, entropy, scratch)
-    learn(
-        points, cells, scratch, codebook, distortions, dims, overloaded, min(previous_mean, limit)
-    )
-    weigh_cells(points, weights, codebook, masses, dims, cells)
+    learning_rates(weights, entropy, values)
+    learn(points, cells, values, codebook, distortions, dims, overloaded, min(previous_mean, limit))
+    _find_cells(points, codebook, dims, _TOLERANCE * distortions.sum(), planes, cells, values[:0])
+    masses[:] = 0
+    add_by_cell(cells, weights, masses)
     return entropy, mean

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from gymnasium import spaces
 
+from pf_gym.chain import stage
 from pf_gym.envs.settings import Settings
 from pf_gym.jit import Floats, Ints, Records, f32, inline, kernel
 from pf_gym.robot.cloud import POSE
@@ -39,7 +40,7 @@ def _bounded(value: float) -> float:
 
 
 @kernel
-def _show_points(rows: Ints, points: Floats, frames: Floats, scale: float, out: Floats) -> None:
+def _show_poses(rows: Ints, points: Floats, frames: Floats, scale: float, out: Floats) -> None:
     """Poses (B, P, 4) as the estimates see them."""
     for row in rows:
         x, y = f32(frames[row, 0]), f32(frames[row, 1])
@@ -52,7 +53,7 @@ def _show_points(rows: Ints, points: Floats, frames: Floats, scale: float, out: 
             out[row, p, 2], out[row, p, 3] = _bounded(turn_cos), _bounded(turn_sin)
 
 
-@kernel
+@stage
 def _show_gaussian(
     rows: Ints,
     covariances: Floats,
@@ -81,7 +82,7 @@ def _show_gaussian(
         ratios[row, 0] = squash(likelihood_ratio(status[row]), 1.0)
 
 
-@kernel
+@stage
 def _show_codebook(
     rows: Ints,
     codebook: Floats,
@@ -92,13 +93,28 @@ def _show_codebook(
     out: tuple[Floats, Floats, Floats],
 ) -> None:
     """A distortion d is shown as the length √(N d)."""
-    _show_points(rows, codebook, frames, scale, out[0])
+    _show_poses(rows, codebook, frames, scale, out[0])
     count, (_, out_distortions, out_masses) = masses.shape[1], out
     for row in rows:
         for n in range(count):
             length = math.sqrt(f32(count) * distortions[row, n])
             out_distortions[row, n] = min(squash(length, f32(SIGMA_SCALE * scale)), f32(1))
             out_masses[row, n] = min(masses[row, n], f32(1))
+
+
+@stage
+def _show_particles(
+    rows: Ints,
+    points: Floats,
+    weights: Floats,
+    frames: Floats,
+    scale: float,
+    out: tuple[Floats, Floats],
+) -> None:
+    _show_poses(rows, points, frames, scale, out[0])
+    for row in rows:
+        for m in range(weights.shape[1]):
+            out[1][row, m] = min(weights[row, m], f32(1))
 
 
 class Observer:
@@ -136,6 +152,6 @@ class Observer:
             self._task.view(rows, belief.codebook, out["codebook_task"])
         if "particles" in out:
             points = belief.cloud.points[:, :POSE].transpose(0, 2, 1)
-            _show_points(rows, points, frames, scale, out["particles"])
-            out["weights"][rows] = np.minimum(belief.cloud.weights[rows], 1)
+            both = out["particles"], out["weights"]
+            _show_particles(rows, points, belief.cloud.weights, frames, scale, both)
             self._task.view(rows, points, out["particles_task"])

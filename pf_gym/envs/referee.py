@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from pf_gym.chain import stage
 from pf_gym.envs.onboard import Onboard
 from pf_gym.envs.settings import Settings
 from pf_gym.errors import InputError
-from pf_gym.jit import Bools, Floats, Ints, kernel
+from pf_gym.jit import Bools, Floats, Ints
 from pf_gym.robot.poses import to_poses
 from pf_gym.tasks.custom import finite
 from pf_gym.tasks.task import RUNNING, SUCCESS
@@ -16,7 +17,7 @@ from pf_gym.tasks.task import RUNNING, SUCCESS
 _CERTAIN = 0.1  # times the scale: narrowing a belief much below this spread earns little
 
 
-@kernel
+@stage
 def _report(
     rows: Ints,
     truth: Floats,
@@ -31,16 +32,33 @@ def _report(
             poses[row, 2] = math.atan2(points[row, 3], points[row, 2])
 
 
-@kernel
+@stage
 def _begin(
-    rows: Ints, steps: Ints, terms: Floats, rewards: Floats, terminated: Bools, truncated: Bools
+    rows: Ints,
+    steps: Ints,
+    terms: Floats,
+    rewards: Floats,
+    terminated: Bools,
+    truncated: Bools,
+    vagueness: Floats,
 ) -> None:
     for row in rows:
         steps[row], rewards[row], terminated[row], truncated[row] = 0, 0.0, False, False
-        terms[:, row] = 0.0
+        terms[:, row], vagueness[row] = 0.0, math.inf
 
 
-@kernel
+@stage
+def _reward_certainty(
+    rows: Ints, covariances: Floats, least: float, rate: float, vagueness: Floats, term: Floats
+) -> None:
+    """Pay for each fall of the log of the spread, below its lowest so far."""
+    for row in rows:
+        now = math.log(math.sqrt(covariances[row, 0, 0] + covariances[row, 1, 1]) + least)
+        term[row] = rate * max(vagueness[row] - now, 0.0) if vagueness[row] < math.inf else 0.0
+        vagueness[row] = min(vagueness[row], now)
+
+
+@stage
 def _conclude(
     rows: Ints,
     task_terms: Floats,
@@ -87,10 +105,17 @@ class Referee:
 
     def begin(self, rows: Ints, truth: Floats) -> None:
         self._task.begin(rows, truth)
-        _begin(rows, self.steps, self._terms, self.rewards, self.terminated, self.truncated)
+        _begin(
+            rows,
+            self.steps,
+            self._terms,
+            self.rewards,
+            self.terminated,
+            self.truncated,
+            self._vagueness,
+        )
         if self._settings.certainty_reward:
-            self._vagueness[rows] = np.inf
-            self._certainty_gained(rows)
+            self._reward_certainty(rows)
 
     def judge(self, rows: Ints, truth: Floats, actions: Floats) -> None:
         task, settings = self._task, self._settings
@@ -99,7 +124,7 @@ class Referee:
             values = term(to_poses(truth[rows], task.origin), actions[rows].clip(-1, 1))
             self._terms[k, rows] = finite(values, rows.shape, f"The reward term {name!r}")
         if settings.certainty_reward:
-            self._terms[-1, rows] = settings.certainty_reward * self._certainty_gained(rows)
+            self._reward_certainty(rows)
         _conclude(
             rows,
             task.terms,
@@ -137,10 +162,7 @@ class Referee:
             info["is_success"] = self.succeeded.item(row)
         return info
 
-    def _certainty_gained(self, rows: Ints) -> Floats:
-        covariances = self._onboard.localiser.covariances
-        spread = np.sqrt(covariances[rows, 0, 0] + covariances[rows, 1, 1])
-        before = self._vagueness[rows]
-        vagueness = np.log(spread + _CERTAIN * self._settings.scale)
-        self._vagueness[rows] = np.minimum(vagueness, before)
-        return before - self._vagueness[rows]
+    def _reward_certainty(self, rows: Ints) -> None:
+        covariances, settings = self._onboard.localiser.covariances, self._settings
+        least, rate = _CERTAIN * settings.scale, settings.certainty_reward
+        _reward_certainty(rows, covariances, least, rate, self._vagueness, self._terms[-1])

@@ -3,7 +3,6 @@
 import math
 import secrets
 from collections.abc import Sequence
-from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -13,6 +12,7 @@ from gymnasium.error import ResetNeeded
 
 from pf_gym import limits
 from pf_gym.belief.streams import Stream
+from pf_gym.chain import stage
 from pf_gym.envs.onboard import Onboard
 from pf_gym.envs.referee import Referee
 from pf_gym.envs.settings import Settings
@@ -38,7 +38,7 @@ def _to_commands(rows: Ints, actions: Floats, most: tuple[float, float], command
     return -1
 
 
-@kernel
+@stage
 def _count_episodes(rows: Ints, episodes: Stream) -> None:
     for row in rows:
         episodes[row, 1] += np.uint64(1)
@@ -77,24 +77,20 @@ class Simulation:
                 self.episodes[row] = np.array([int(seed) % 2**64, 0], np.uint64)
 
     def reset(self, rows: Ints) -> None:
-        self._workers.share(self._reset, rows)
+        self._workers.run(self._reset, rows)
         if self._never_reset:
             self._never_reset.difference_update(rows.tolist())
 
-    def step(self, rows: Ints, actions: Any, resetting: Ints | None = None) -> None:
-        """Step `rows` by their `actions` (B, 2), and reset others. Bad actions change nothing."""
-        self.step_checked(rows, as_actions(actions, self.commands.shape), resetting)
-
-    def step_checked(self, rows: Ints, actions: Floats, resetting: Ints | None = None) -> None:
-        """The same, for what `as_actions` gave."""
+    def step(self, rows: Ints, actions: Any) -> None:
+        """Step `rows` by their `actions` (B, 2). Bad actions change nothing."""
+        actions = as_actions(actions, self.commands.shape)
         self.require_reset("step")
         bad = _to_commands(rows, actions, self._most, self.commands)
         if bad >= 0:
             where = f" of environment {bad}" if len(actions) > 1 else ""
             raise InputError(f"The action{where} is {actions[bad].tolist()}: NaN cannot be driven.")
         self._actions = actions
-        also = None if resetting is None else partial(self._reset, resetting)
-        self._workers.share(self._step, rows, also)
+        self._workers.run(self._step, rows)
 
     def require_reset(self, what: str) -> None:
         if self._never_reset:
@@ -117,8 +113,6 @@ class Simulation:
         self._show(rows)
 
     def _step(self, rows: Ints) -> None:
-        if not len(rows):
-            return
         truth, dt = self.robots.poses, self.settings.dt
         self.robots.drive(rows, self.commands)
         for sensor in self.onboard.sensors:
@@ -136,9 +130,9 @@ class Simulation:
 
 
 def as_actions(actions: Any, shape: tuple[int, ...]) -> Floats:
-    """A float64 copy of `actions`, which must have this shape."""
+    """`actions` as float64. They must have this shape."""
     try:
-        array = np.array(actions, np.float64, order="C")
+        array = np.asarray(actions, np.float64, order="C")
     except (TypeError, ValueError):
         raise InputError(f"An action is two numbers, v and ω, not {actions!r:.60}.") from None
     if array.shape != shape:

@@ -45,7 +45,7 @@ class BeliefEnv(gym.Env[Observation, Floats]):
 
     def step(self, action: Floats) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         simulation, referee = self.simulation, self.simulation.referee
-        simulation.step_checked(simulation.all_rows, as_actions(action, (2,))[None])
+        simulation.step(simulation.all_rows, as_actions(action, (2,))[None])
         self._screens.update()
         return (
             simulation.observe(0),

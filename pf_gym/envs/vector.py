@@ -85,7 +85,8 @@ class BeliefVectorEnv(VectorEnv[Observations, Floats, Any]):
         elif self.autoreset_mode is AutoresetMode.DISABLED:
             raise InputError(f"Environment {waiting[0]} has ended. Reset it, with a reset_mask.")
         else:
-            simulation.step((~self._over).nonzero()[0], actions, resetting=waiting)
+            simulation.step((~self._over).nonzero()[0], actions)
+            simulation.reset(waiting)
         results = referee.rewards.copy(), referee.terminated.copy(), referee.truncated.copy()
         self._over = referee.terminated | referee.truncated
         infos = self._infos(self._everyone)

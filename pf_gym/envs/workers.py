@@ -1,32 +1,85 @@
-"""Threads that each step a share of a batch. The kernels release the GIL."""
+"""Running a chain of kernels on the rows of a batch, in one thread or several.
+
+Each thread has a share of the rows, and takes a few at a time through the whole chain, so that
+they stay in its cache. A thread that has finished its share helps with the others'.
+"""
 
 import os
 import threading
+import time
 import weakref
-from collections.abc import Callable
 from queue import SimpleQueue
 from typing import Any
 
-from pf_gym.jit import Ints
+import numpy as np
+from llvmlite import ir
+from numba import types
 
-_LEAST_SHARE = 8  # environments; for fewer, waking a thread costs more than it saves
-_HEAD_START = 8  # environments that the caller steps while the other threads wake
+from pf_gym.belief.lanes import intrinsic
+from pf_gym.chain import Chain, Work, record
+from pf_gym.jit import Ints, kernel
+
+_BITE = 4  # rows
+_LEAST_SHARE = 8  # rows; for fewer, waking a thread costs more than it saves
+_PATIENCE = 20_000  # looks at whether the others have finished, before sleeping instead
+_LINE = 8  # counters in a cache line; each thread's stands in a line of its own
+_DONE, _FAILED = 0, 1
 
 
-def _serve(jobs: SimpleQueue[Any], results: SimpleQueue[BaseException | None]) -> None:
-    # A thread pool's futures cost as much as stepping ten environments; bare queues do not.
+@intrinsic
+def _add(_: Any, counters: Any, index: Any, amount: Any) -> Any:
+    """Add to a counter that other threads add to as well, and return what it held before."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(counters)(context, builder, args[0]).data
+        return builder.atomic_rmw("add", builder.gep(data, [args[1]]), args[2], "acq_rel")
+
+    return types.int64(counters, types.intp, types.int64), emit
+
+
+@intrinsic
+def _call(_: Any, address: Any, rows: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        array = context.make_array(rows)(context, builder, args[1])
+        kind = ir.FunctionType(ir.IntType(64), [array.data.type, array.nitems.type])
+        return builder.call(
+            builder.inttoptr(args[0], kind.as_pointer()), [array.data, array.nitems]
+        )
+
+    return (types.int64(types.int64, rows), emit) if rows == types.int64[::1] else None
+
+
+@kernel
+def _run(address: int, rows: Ints, counters: Ints, thread: int, threads: int) -> bool:
+    """Do one thread's part. Thread 0 then waits a little, and says whether all rows are done."""
+    for turn in range(threads):
+        share = (thread + turn) % threads
+        own = rows[share * len(rows) // threads : (share + 1) * len(rows) // threads]
+        taken = 0
+        while True:
+            first = _add(counters, _LINE * (1 + share), _BITE)
+            bite = own[first : first + _BITE]
+            if not len(bite):
+                break
+            if _call(address, bite):
+                counters[_FAILED] = 1
+            taken += len(bite)
+        _add(counters, _DONE, taken)
+    for _ in range(_PATIENCE if thread == 0 else 0):
+        if _add(counters, _DONE, 0) == len(rows):
+            return True
+    return False
+
+
+def _serve(jobs: SimpleQueue[Any], thread: int) -> None:
     while job := jobs.get():
-        try:
-            job[0](job[1])
-        except BaseException as error:
-            results.put(error)
-        else:
-            results.put(None)
-        del job
+        chain, rows, counters, threads = job
+        _run(chain.address, rows, counters, thread, threads)
+        del job, chain
 
 
-def _dismiss(jobs: SimpleQueue[Any], threads: int) -> None:
-    for _ in range(threads):
+def _dismiss(queues: list[SimpleQueue[Any]]) -> None:
+    for jobs in queues:
         jobs.put(None)
 
 
@@ -36,29 +89,16 @@ class Workers:
     def __init__(self, threads: int) -> None:
         self._threads = threads
         self._owner = 0  # the process that started them
+        self._chains: dict[str, Chain | None] = {}
 
-    def share(
-        self, work: Callable[[Ints], None], rows: Ints, own: Callable[[], None] | None = None
-    ) -> None:
-        """Run `work` on every row, in parts. The caller's thread takes one, and does `own` too."""
-        if self._threads == 1 or len(rows) < 2 * _LEAST_SHARE:
+    def run(self, work: Work, rows: Ints) -> None:
+        """Do `work` on the rows. If part of it is Python, the caller's thread does it alone."""
+        if work.__name__ not in self._chains:
+            self._chains[work.__name__] = record(work)
+        if chain := self._chains[work.__name__]:
+            self._share(chain, np.ascontiguousarray(rows, np.int64))
+        elif len(rows):
             work(rows)
-            return own() if own else None
-        parts = min(self._threads, len(rows) // _LEAST_SHARE)
-        each = (len(rows) - (0 if own else _HEAD_START)) // parts
-        if self._owner != os.getpid():
-            self._start()
-        for part in range(1, parts):
-            self._jobs.put((work, rows[(part - 1) * each : part * each]))
-        try:
-            work(rows[(parts - 1) * each :])
-            if own:
-                own()
-        finally:
-            errors = self._collect(parts - 1)
-        if errors:
-            raise errors[0]
-        return None
 
     def close(self) -> None:
         if self._owner == os.getpid():
@@ -68,16 +108,22 @@ class Workers:
     def __reduce__(self) -> tuple[Any, ...]:
         return Workers, (self._threads,)
 
-    def _start(self) -> None:
-        self._jobs, self._results = SimpleQueue[Any](), SimpleQueue[BaseException | None]()
-        self._stop = weakref.finalize(self, _dismiss, self._jobs, self._threads - 1)
-        self._owner = os.getpid()
-        for _ in range(self._threads - 1):
-            threading.Thread(target=_serve, args=(self._jobs, self._results), daemon=True).start()
+    def _share(self, chain: Chain, rows: Ints) -> None:
+        threads = min(self._threads, len(rows) // _LEAST_SHARE) or 1
+        counters = np.zeros(_LINE * (1 + threads), np.int64)
+        if threads > 1:
+            if self._owner != os.getpid():
+                self._start()
+            for jobs in self._queues[: threads - 1]:
+                jobs.put((chain, rows, counters, threads))
+        while not _run(chain.address, rows, counters, 0, threads):
+            time.sleep(1e-5)
+        if counters[_FAILED]:
+            raise MemoryError("A kernel could not allocate its scratch space.")
 
-    def _collect(self, count: int) -> list[BaseException]:
-        try:
-            return [error for _ in range(count) if (error := self._results.get())]
-        except BaseException:  # Ctrl-C: a late result must not pass for the next step's
-            self.close()
-            raise
+    def _start(self) -> None:
+        self._queues = [SimpleQueue[Any]() for _ in range(self._threads - 1)]
+        self._stop = weakref.finalize(self, _dismiss, self._queues)
+        self._owner = os.getpid()
+        for thread, jobs in enumerate(self._queues, 1):
+            threading.Thread(target=_serve, args=(jobs, thread), daemon=True).start()

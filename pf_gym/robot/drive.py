@@ -6,6 +6,7 @@ import numpy as np
 
 from pf_gym.belief.approximate import cos_sin
 from pf_gym.belief.streams import Stream, normal_pair, open_stream
+from pf_gym.chain import stage
 from pf_gym.config import Config, NonNegative, Positive, Share
 from pf_gym.jit import Floats, Ints, f32, inline, kernel
 from pf_gym.robot import purposes
@@ -86,7 +87,7 @@ def move_codebook(codebook: Floats, command: tuple[float, float], dt: float) -> 
         )
 
 
-@kernel
+@stage
 def _place(
     rows: Ints,
     poses: Floats,
@@ -106,7 +107,7 @@ def _place(
             scales[row, axis] = 1 + robot.noise_factor * robot.scale_error * errors[axis]
 
 
-@kernel
+@stage
 def _drive(
     rows: Ints,
     poses: Floats,

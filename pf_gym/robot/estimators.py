@@ -7,6 +7,7 @@ import numpy as np
 
 from pf_gym.belief.clusters import cluster_mean, label_clusters
 from pf_gym.belief.pairwise import extend_paths, most_probable
+from pf_gym.chain import copy_rows, stage
 from pf_gym.jit import Floats, Ints, Records, aligned, f32, kernel
 from pf_gym.robot import ekf
 from pf_gym.robot.cloud import POSE, set_pose
@@ -38,7 +39,32 @@ class _OwnEstimator(Estimator):
         self.poses = np.zeros_like(localiser.means)
 
     def reset(self, rows: Ints) -> None:
-        self.poses[rows] = self.localiser.means[rows]
+        copy_rows(rows, self.localiser.means, self.poses)
+
+
+@stage
+def _most_likely(
+    rows: Ints,
+    points: Floats,
+    log_likelihoods: Floats,
+    status: Records,
+    commands: Floats,
+    dt: float,
+    poses: Floats,
+) -> None:
+    for row in rows:
+        pose = poses[row]
+        if status[row].weighed:
+            best = log_likelihoods[row].argmax()
+            for axis in range(POSE):
+                pose[axis] = points[row, axis, best]
+        else:
+            distance, heading = (
+                commands[row, 0] * dt,
+                math.atan2(pose[3], pose[2]) + commands[row, 1] * dt,
+            )
+            x, y = pose[0] + distance * pose[2], pose[1] + distance * pose[3]
+            set_pose(pose, x, y, math.cos(heading), math.sin(heading))
 
 
 class _MostLikely(_OwnEstimator):
@@ -46,17 +72,12 @@ class _MostLikely(_OwnEstimator):
 
     def step(self, rows: Ints, commands: Floats, dt: float) -> None:
         cloud = self.localiser.cloud
-        x, y, cos, sin = self.poses[rows].T
-        distance, turn = commands[rows].T * dt
-        heading = np.arctan2(sin, cos) + turn
-        self.poses[rows] = np.column_stack(
-            [x + distance * cos, y + distance * sin, np.cos(heading), np.sin(heading)]
+        _most_likely(
+            rows, cloud.points, cloud.log_likelihoods, cloud.status, commands, dt, self.poses
         )
-        rows = rows[cloud.status["weighed"][rows]]
-        self.poses[rows] = cloud.points[rows, :POSE, cloud.log_likelihoods[rows].argmax(axis=1)]
 
 
-@kernel
+@stage
 def _heaviest_modes(
     rows: Ints, codebook: Floats, masses: Floats, link: float, poses: Floats
 ) -> None:
@@ -86,7 +107,7 @@ def _whiten(points: Floats, near: Floats, sigmas: tuple[float, float], out: Floa
             out[axis, m] = (points[axis, m] - shift) * factor
 
 
-@kernel
+@stage
 def _pairwise(
     rows: Ints,
     points: Floats,
@@ -132,8 +153,8 @@ class _Pairwise(_OwnEstimator):
 
     def reset(self, rows: Ints) -> None:
         super().reset(rows)
-        self._previous[rows] = self.localiser.cloud.points[rows, :POSE]
-        self._scores[rows] = self.localiser.cloud.log_weights[rows]
+        self._keep_particles(rows)
+        copy_rows(rows, self.localiser.cloud.log_weights, self._scores)
 
     def step(self, rows: Ints, commands: Floats, dt: float) -> None:
         belief, cloud = self.localiser, self.localiser.cloud
@@ -151,12 +172,32 @@ class _Pairwise(_OwnEstimator):
             self._whole_path,
             self.poses,
         )
-        self._previous[rows] = cloud.points[rows, :POSE]
+        self._keep_particles(rows)
         if not self._whole_path:
-            self._scores[rows] = cloud.log_weights[rows]
+            copy_rows(rows, cloud.log_weights, self._scores)
+
+    def _keep_particles(self, rows: Ints) -> None:
+        size = len(self.poses)
+        copy_rows(
+            rows, self.localiser.cloud.points.reshape(size, -1), self._previous.reshape(size, -1)
+        )
 
 
-@kernel
+@stage
+def _start_kalman(rows: Ints, poses: Floats, means: Floats) -> None:
+    for row in rows:
+        means[row, 0], means[row, 1] = poses[row, 0], poses[row, 1]
+        means[row, 2] = math.atan2(poses[row, 3], poses[row, 2])
+
+
+@stage
+def _show_kalman(rows: Ints, means: Floats, poses: Floats) -> None:
+    for row in rows:
+        x, y, heading = means[row, 0], means[row, 1], means[row, 2]
+        set_pose(poses[row], x, y, math.cos(heading), math.sin(heading))
+
+
+@stage
 def _predict_kalman(
     rows: Ints,
     means: Floats,
@@ -181,9 +222,8 @@ class _Kalman(_OwnEstimator):
 
     def reset(self, rows: Ints) -> None:
         super().reset(rows)
-        x, y, cos, sin = self.poses[rows].T
-        self._means[rows] = np.column_stack([x, y, np.arctan2(sin, cos)])
-        self._covariances[rows] = self.localiser.covariances[rows]
+        _start_kalman(rows, self.poses, self._means)
+        copy_rows(rows, self.localiser.covariances.reshape(-1, 9), self._covariances.reshape(-1, 9))
 
     def step(self, rows: Ints, commands: Floats, dt: float) -> None:
         belief = self.localiser
@@ -191,8 +231,7 @@ class _Kalman(_OwnEstimator):
         gate, inflation = belief.settings["ekf_gate"], belief.settings["ekf_inflation"]
         for sensor in self._sensors:
             sensor.correct(rows, self._means, self._covariances, gate, inflation)
-        x, y, heading = self._means[rows].T
-        self.poses[rows] = np.column_stack([x, y, np.cos(heading), np.sin(heading)])
+        _show_kalman(rows, self._means, self.poses)
 
 
 def make_estimator(name: Estimate, localiser: Localiser) -> Estimator:

@@ -9,10 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from pf_gym.belief.quantise import INITIAL_DISTORTION, Thresholds, decay_table, update_codebook
+from pf_gym.belief.quantise import (
+    INITIAL_DISTORTION,
+    Thresholds,
+    decay_table,
+    pose_scratch,
+    update_codebook,
+)
 from pf_gym.belief.resampling import SCHEMES, Scheme, draw_ancestors, inherit
 from pf_gym.belief.streams import Stream, fill_normal, open_stream
 from pf_gym.belief.weights import make_uniform, reweigh
+from pf_gym.chain import stage
 from pf_gym.config import Config, Positive, Share
 from pf_gym.jit import Floats, Ints, Records, aligned, inline, kernel, scratch_floats
 from pf_gym.robot import purposes
@@ -56,7 +63,7 @@ def likelihood_ratio(status: Any) -> float:
     return status.short_run / status.long_run
 
 
-@kernel
+@stage
 def _start(
     rows: Ints,
     points: Floats,
@@ -113,7 +120,7 @@ def _resample(
         inject(points, 1 - ratio / settings.inject_below, state.ring, stream)
 
 
-@kernel
+@stage
 def _predict(
     rows: Ints,
     points: Floats,
@@ -165,7 +172,7 @@ def _absorb(
     state.long_run += settings.long_run_rate * (fit - state.long_run)
 
 
-@kernel
+@stage
 def _update(
     rows: Ints,
     points: Floats,
@@ -182,10 +189,7 @@ def _update(
     decay: Floats,
     settings: FilterSettings,
 ) -> None:
-    cells, scratch = (
-        scratch_floats(weights.shape[1]).view(np.int32),
-        scratch_floats(weights.shape[1]),
-    )
+    scratch = pose_scratch(weights.shape[1], codebook.shape[1])
     thresholds = Thresholds(settings.entropy_threshold, settings.distortion_threshold)
     for row in rows:
         if status[row].weighed:
@@ -200,7 +204,6 @@ def _update(
             status[row].previous_mean,
             decay,
             thresholds,
-            cells,
             scratch,
         )
         heaviest = 0

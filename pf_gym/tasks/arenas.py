@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pf_gym.belief.streams import Stream, between, open_stream, uniform
+from pf_gym.chain import stage
 from pf_gym.config import Box
 from pf_gym.jit import Floats, Ints, kernel
 from pf_gym.robot import purposes
@@ -71,7 +72,7 @@ def _build_gate(walls: Floats, dock: Floats, bounds: Floats, rules: Any) -> None
     walls[-1, 1], walls[-1, 3] = dock[1] + rules.gate_width / 2, bounds[3]
 
 
-@kernel
+@stage
 def _draw(
     rows: Ints,
     boxes: Floats,
@@ -103,6 +104,18 @@ def _draw(
             lights[row, 0], lights[row, 1] = draw_place(box, stream)
         for k in range(len(beacon_boxes)):
             beacons[row, k, 0], beacons[row, k, 1] = draw_place(beacon_boxes[k], stream)
+
+
+@stage
+def _list_landmarks(
+    rows: Ints, lit: bool, lights: Floats, beacons: Floats, doors: Floats, landmarks: Floats
+) -> None:
+    for row in rows:
+        count = 0
+        for places in (lights[row : row + lit], beacons[row], doors[row]):
+            for place in places:
+                landmarks[row, count, 0], landmarks[row, count, 1] = place[0], place[1]
+                count += 1
 
 
 class Arenas:
@@ -143,9 +156,8 @@ class Arenas:
             self.doors,
             priors,
         )
-        lights = self.lights[rows, None, :2][:, : len(self._light_boxes)]
-        self.landmarks[rows] = np.concatenate(
-            [lights, self.beacons[rows], self.doors[rows]], axis=1
+        _list_landmarks(
+            rows, len(self._light_boxes) > 0, self.lights, self.beacons, self.doors, self.landmarks
         )
 
     def _local(self, *boxes: Box) -> Floats:

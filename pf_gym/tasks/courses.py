@@ -8,10 +8,11 @@ from pydantic import Field
 
 from pf_gym import limits
 from pf_gym.belief.streams import Stream, between, open_stream, uniform
+from pf_gym.chain import copy_rows, stage
 from pf_gym.config import Config, Coordinate, NonNegative, Positive, Span
 from pf_gym.errors import InputError
 from pf_gym.files.routes import RouteFile
-from pf_gym.jit import Floats, Ints, Records, kernel, records
+from pf_gym.jit import Floats, Ints, Records, records
 from pf_gym.robot import purposes
 from pf_gym.robot.poses import set_mode
 from pf_gym.tasks.track import COLUMNS, SPACING, build_track
@@ -65,7 +66,7 @@ def _plans(size: int) -> Records:
     )
 
 
-@kernel
+@stage
 def _draw_routes(
     rows: Ints,
     tracks: Floats,
@@ -142,10 +143,10 @@ class FixedCourse:
         self.plans = _plans(size)
         self.plans[:] = 0, len(track), spacing, first * spacing, last * spacing, np.abs(turns).sum()
         sigma = settings.start_sigma
-        self._prior = np.array([1, *pose, sigma, sigma, settings.heading_sigma, 0])
+        self._priors = np.tile([1, *pose, sigma, sigma, settings.heading_sigma, 0], (size, 1))
 
     def draw(self, rows: Ints, episodes: Stream, priors: Floats) -> None:
-        priors[rows] = self._prior
+        copy_rows(rows, self._priors, priors[:, 0])
 
 
 def _nearest_segment(track: Floats, pose: Pose, leave_at: float) -> int:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from pf_gym.belief.streams import Stream, between, open_stream
+from pf_gym.chain import copy_rows, stage
 from pf_gym.jit import Floats, Ints, Records, inline, kernel, records
 from pf_gym.robot import purposes
 from pf_gym.robot.poses import seen_from
@@ -55,7 +56,7 @@ def _nearest_wall(x: float, y: float, walls: Floats, bounds: Floats) -> tuple[fl
     return best
 
 
-@kernel
+@stage
 def _describe(
     rows: Ints,
     poses: Floats,
@@ -72,7 +73,7 @@ def _describe(
         _point_at(poses[row], x, y, scale, out[row], WALL)
 
 
-@kernel
+@stage
 def _view(
     rows: Ints, points: Floats, docks: Floats, landmarks: Floats, scale: float, out: Floats
 ) -> None:
@@ -119,7 +120,15 @@ def _kidnap(pose: Floats, start_box: Floats, episode: Stream) -> None:
     pose[2], pose[3] = math.cos(heading), math.sin(heading)
 
 
-@kernel
+@stage
+def _restart(rows: Ints, runs: Records, episodes: Stream) -> None:
+    for row in rows:
+        run = runs[row]
+        run.held, run.kidnapped = 0.0, False
+        run.episode[0], run.episode[1] = episodes[row, 0], episodes[row, 1]
+
+
+@stage
 def _score(
     rows: Ints,
     truth: Floats,
@@ -170,8 +179,7 @@ class Docking(Task):
 
     def reset(self, rows: Ints, episodes: Stream) -> None:
         self.arenas.draw(rows, episodes, self.priors)
-        self.runs[rows] = 0
-        self.runs["episode"][rows] = episodes[rows]
+        _restart(rows, self.runs, episodes)
 
     def describe(self, rows: Ints, poses: Floats, out: Floats) -> None:
         arenas = self.arenas
@@ -190,7 +198,7 @@ class Docking(Task):
         _view(rows, points, self.arenas.docks, self.arenas.landmarks, self._scale, out)
 
     def begin(self, rows: Ints, truth: Floats) -> None:
-        self.runs["last"][rows] = truth[rows, :2]
+        copy_rows(rows, truth, self.runs["last"])
 
     def score(self, rows: Ints, truth: Floats) -> None:
         arenas = self.arenas

@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from pf_gym.belief.streams import Stream
+from pf_gym.chain import stage
 from pf_gym.jit import Floats, Ints, Records, kernel, records
 from pf_gym.robot.drive import RobotSettings
 from pf_gym.robot.poses import seen_from
@@ -23,7 +24,7 @@ CROSS_TRACK, DIRECTION, WIDTHS, REMAINING, AHEAD = 0, 1, 3, 5, 6  # where each s
 _SPARE_TIME = 5.0  # s added to every time limit
 
 
-@kernel
+@stage
 def _restart(
     rows: Ints,
     plans: Records,
@@ -40,7 +41,7 @@ def _restart(
         time_limits[row] = math.ceil((settings.time_allowed * least + _SPARE_TIME) / dt)
 
 
-@kernel
+@stage
 def _describe(
     rows: Ints,
     poses: Floats,
@@ -72,7 +73,7 @@ def _direction(track: Floats, i: int, cos: float, sin: float) -> tuple[float, fl
     return min(max(ahead, -1.0), 1.0), min(max(left, -1.0), 1.0)
 
 
-@kernel
+@stage
 def _view(
     rows: Ints,
     points: Floats,
@@ -96,7 +97,7 @@ def _view(
             )
 
 
-@kernel
+@stage
 def _begin(
     rows: Ints,
     truth: Floats,
@@ -115,7 +116,7 @@ def _begin(
         progress[row].furthest = plan.start
 
 
-@kernel
+@stage
 def _score(
     rows: Ints,
     truth: Floats,

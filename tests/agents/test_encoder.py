@@ -61,12 +61,12 @@ def test_splitting_each_weight_vector_in_two_changes_nothing():
 @pytest.mark.parametrize(("count", "width"), [(1, 1), (16, 32), (37, 5)])
 def test_the_kernels_match_torch_in_value_and_gradient(count, width):
     torch.manual_seed(1)
-    data = [torch.randn(6, count, 9), torch.rand(6, count)]
+    members, shares = torch.randn(6, count, 9), torch.rand(6, count)
     weights = [torch.randn(width, 9), torch.randn(width), torch.randn(width) / 4]
     direction, results = torch.randn(6, 2 * width), []
     for dtype in (torch.float32, torch.float64):  # only the first runs in the kernels
         leaves = [part.to(dtype).clone().requires_grad_() for part in weights]
-        pooled = pool(*(part.to(dtype) for part in data), *leaves)
+        pooled = pool(members.to(dtype).split([4, 1, 4], dim=2), shares.to(dtype), *leaves)
         results.append([pooled, *torch.autograd.grad((pooled * direction).sum(), leaves)])
     torch.testing.assert_close(*results, check_dtype=False, rtol=1e-4, atol=1e-4)
 

@@ -11,6 +11,7 @@ from scipy.special import logsumexp
 
 from pf_gym.belief import pairwise, quantise, resampling
 from pf_gym.belief.clusters import cluster_mean, label_clusters
+from pf_gym.belief.nearest import find_nearest_poses
 from pf_gym.belief.streams import new_stream, uniform
 from pf_gym.belief.weights import reweigh
 
@@ -20,20 +21,9 @@ SIZES = [1, 5, 16, 37, 512]
 
 @numba.njit
 def _update(points, weights, codebook, distortions, masses, previous_mean, decay):
-    cells, scratch = np.empty(len(weights), np.int32), np.empty_like(weights)
-    rule = quantise.Thresholds(0.985, 1.4)
+    rule, room = quantise.Thresholds(0.985, 1.4), quantise.pose_scratch(len(weights), len(masses))
     return quantise.update_codebook(
-        points,
-        weights,
-        codebook,
-        distortions,
-        masses,
-        4,
-        previous_mean,
-        decay,
-        rule,
-        cells,
-        scratch,
+        points, weights, codebook, distortions, masses, 4, previous_mean, decay, rule, room
     )
 
 
@@ -84,6 +74,25 @@ def test_mcrl_matches_the_plain_loop(count, vectors):
         np.testing.assert_allclose(masses, m, atol=1e-5)
         previous_mean, moves = got[1], moves + moved
     assert moves or vectors == 2
+
+
+@pytest.mark.parametrize("tolerance", [0.0, 1e-4, 1e-2])
+@pytest.mark.parametrize("apart", [0, 10, 3000])
+@pytest.mark.parametrize("vectors", [2, 6, 16, 17, 300])
+def test_the_quick_search_is_never_out_by_more_than_its_tolerance(vectors, apart, tolerance):
+    rng = np.random.default_rng(vectors)
+
+    def poses(count):
+        places = 500 + rng.normal(0, 0.2, (2, count)) + apart * rng.integers(0, 2, count)
+        headings = rng.normal(0, 0.5, count)
+        return np.vstack([places, np.cos(headings), np.sin(headings)]).astype(f32)
+
+    points, codebook = poses(1003), poses(vectors).T.copy()
+    cells, squares = np.empty(1003, np.int32), np.empty(1003, f32)
+    find_nearest_poses(points, codebook, tolerance, np.empty((6, vectors), f32), cells, squares)
+    exact = cdist(points.T, codebook, "sqeuclidean")
+    for found in (squares, exact[np.arange(1003), cells]):
+        np.testing.assert_allclose(found, exact.min(axis=1), rtol=1e-6, atol=tolerance)
 
 
 def test_an_unused_distortion_never_becomes_denormal():

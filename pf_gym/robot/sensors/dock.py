@@ -5,14 +5,13 @@ import math
 import numpy as np
 
 from pf_gym.belief.streams import Stream, normal_pair
+from pf_gym.chain import stage
 from pf_gym.config import Config, Positive
-from pf_gym.jit import Floats, Ints, Records, f32, kernel
+from pf_gym.jit import Floats, Ints, Records, f32
 from pf_gym.robot import purposes
 from pf_gym.robot.cloud import Cloud
 from pf_gym.robot.poses import seen_from
 from pf_gym.robot.sensors.sensor import Sensor, add_fit, add_silence, begin_weighing
-
-_MISS = 0.1  # what a particle within reach keeps when no dock is seen
 
 
 class DockSensorSettings(Config):
@@ -22,7 +21,7 @@ class DockSensorSettings(Config):
     """m of noise on each axis"""
 
 
-@kernel
+@stage
 def _read(
     rows: Ints,
     truth: Floats,
@@ -39,7 +38,7 @@ def _read(
             readings[row, axis] = place[axis] + sensor.sigma * noise[axis] if seen else math.inf
 
 
-@kernel
+@stage
 def _weigh(
     rows: Ints,
     points: Floats,
@@ -58,7 +57,7 @@ def _weigh(
             continue
         begin_weighing(status[row], out)
         if math.isinf(seen_ahead + seen_left):
-            add_silence(own, docks[row, 0], docks[row, 1], sensor.reach, _MISS, out)
+            add_silence(own, docks[row, 0], docks[row, 1], sensor.reach, out)
             continue
         for m in range(len(out)):
             ahead, left = seen_from(x - own[0, m], y - own[1, m], own[2, m], own[3, m])

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from pf_gym.belief.streams import Stream, normal_pair, uniform
+from pf_gym.chain import stage
 from pf_gym.config import Config, Positive, Share
 from pf_gym.jit import Floats, Ints, Records, f32, kernel
 from pf_gym.robot import purposes
@@ -23,7 +24,7 @@ class DoorSensorSettings(Config):
     """m of noise in the offset across the corridor"""
 
 
-@kernel
+@stage
 def _read(
     rows: Ints,
     truth: Floats,
@@ -57,7 +58,7 @@ def _weigh_door(
         out[m] += penalty if (gaps[m] < reach) != seen else f32(0)
 
 
-@kernel
+@stage
 def _weigh(
     rows: Ints,
     points: Floats,

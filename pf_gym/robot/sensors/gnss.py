@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pf_gym.belief.streams import Stream, normal_pair
+from pf_gym.chain import stage
 from pf_gym.files.traces import Trace
 from pf_gym.jit import Floats, Ints, Records, f32, kernel, records, scratch_floats
 from pf_gym.robot import ekf, purposes
@@ -27,10 +28,8 @@ from pf_gym.robot.sensors.sensor import (
     set_ring,
 )
 
-_MISS = 0.1  # what a particle inside a limited coverage keeps when a fix fails to come
 
-
-@kernel
+@stage
 def _start(
     rows: Ints, states: Records, biases: Records, gnss: GnssSettings, samples: int, streams: Stream
 ) -> None:
@@ -39,7 +38,7 @@ def _start(
         biases[row].variance, biases[row].age = gnss.bias_sigma**2, 0.0
 
 
-@kernel
+@stage
 def _read(
     rows: Ints,
     truth: Floats,
@@ -119,7 +118,7 @@ def _weigh_heading(points: Floats, heading: float, sigma: float, out: Floats) ->
         out[m] -= ((points[2, m] - cos) ** 2 + (points[3, m] - sin) ** 2) * precision
 
 
-@kernel
+@stage
 def _weigh(
     rows: Ints,
     points: Floats,
@@ -146,13 +145,13 @@ def _weigh(
                 _weigh_fix(own, x, y, gnss, scratch, out)
         elif math.isinf(x) and math.isfinite(coverage[row, 2]):
             begin_weighing(status[row], out)
-            add_silence(own, coverage[row, 0], coverage[row, 1], coverage[row, 2], _MISS, out)
+            add_silence(own, coverage[row, 0], coverage[row, 1], coverage[row, 2], out)
         if math.isfinite(heading) and gnss.heading_sigma > 0:
             begin_weighing(status[row], out)
             _weigh_heading(own, heading, max(gnss.heading_sigma, 1e-4), out)
 
 
-@kernel
+@stage
 def _correct(
     rows: Ints,
     means: Floats,

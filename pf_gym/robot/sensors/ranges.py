@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pf_gym.belief.streams import Stream, normal_pair
+from pf_gym.chain import stage
 from pf_gym.config import Config, NonNegative, Positive, Share
 from pf_gym.jit import Floats, Ints, Records, f32, kernel, records
 from pf_gym.robot import ekf, purposes
@@ -19,7 +20,6 @@ from pf_gym.robot.sensors.sensor import (
     set_ring,
 )
 
-_MISS = 0.1  # what a particle within reach keeps when a beacon does not answer
 _FORGETTING = 1e-3  # the share of their prior variance that bias and scale regain each second
 
 
@@ -42,7 +42,15 @@ class RangeSettings(Config):
     """if over 0, each particle estimates their scale error, of about this size"""
 
 
-@kernel
+@stage
+def _start(rows: Ints, radios: Records, ranges: RangeSettings) -> None:
+    for row in rows:
+        radio = radios[row]
+        radio.clock, radio.turn, radio.covariance = 0.0, 0, 0.0
+        radio.bias_variance, radio.scale_variance = ranges.bias_sigma**2, ranges.scale_sigma**2
+
+
+@stage
 def _read(
     rows: Ints,
     truth: Floats,
@@ -112,7 +120,7 @@ def _weigh_range(
             points[first + 1, m] += f32(scale_gain) * squares[m] * errors[m]
 
 
-@kernel
+@stage
 def _weigh(
     rows: Ints,
     points: Floats,
@@ -135,13 +143,13 @@ def _weigh(
             continue
         begin_weighing(status[row], out)
         if math.isinf(heard):
-            add_silence(points[row], x, y, ranges.reach, _MISS, out)
+            add_silence(points[row], x, y, ranges.reach, out)
         else:
             set_ring(status[row], x, y, heard, ranges.assumed_sigma)
             _weigh_range(points[row], first, radio, readings[row], ranges, scratch, out)
 
 
-@kernel
+@stage
 def _correct(
     rows: Ints, means: Floats, covariances: Floats, readings: Floats, sigma: float, gate: float
 ) -> None:
@@ -167,12 +175,11 @@ class Ranges(Sensor):
             scale_variance=float,
             covariance=float,
         )
-        self._fresh = (0.0, 0, settings.bias_sigma**2, settings.scale_sigma**2, 0.0)
         self._ranges, self._beacons = settings.record(), beacons
 
     def reset(self, rows: Ints, episodes: Stream) -> None:
         super().reset(rows, episodes)
-        self._radios[rows] = self._fresh
+        _start(rows, self._radios, self._ranges)
 
     def read(self, rows: Ints, truth: Floats, dt: float) -> None:
         _read(

@@ -10,8 +10,11 @@ import numpy as np
 
 from pf_gym.belief.approximate import exp, log
 from pf_gym.belief.streams import Stream, open_stream
+from pf_gym.chain import stage
 from pf_gym.jit import Floats, Ints, f32, inline, kernel
 from pf_gym.robot.cloud import Cloud
+
+_MISS = 0.1  # what a particle within a sensor's reach keeps when nothing is heard
 
 
 class Sensor(ABC):
@@ -47,7 +50,7 @@ class Sensor(ABC):
         """Give the readings to an EKF, if it can use them."""
 
 
-@kernel
+@stage
 def _restart(rows: Ints, readings: Floats, streams: Stream, episodes: Stream, purpose: int) -> None:
     for row in rows:
         readings[row, :] = np.nan
@@ -93,9 +96,9 @@ def add_fit(squares: Floats, dims: int, floor: float, degrees: float, out: Float
 
 
 @kernel
-def add_silence(points: Floats, x: float, y: float, reach: float, miss: float, out: Floats) -> None:
-    """Nothing was heard: particles within `reach` of (x, y) keep only the share `miss`."""
-    penalty = log(f32(miss))
+def add_silence(points: Floats, x: float, y: float, reach: float, out: Floats) -> None:
+    """Nothing was heard: particles within `reach` of (x, y) keep only the share `_MISS`."""
+    penalty = log(f32(_MISS))
     for m in range(len(out)):
         dx, dy = points[0, m] - f32(x), points[1, m] - f32(y)
         out[m] += penalty if dx * dx + dy * dy < f32(reach * reach) else f32(0)

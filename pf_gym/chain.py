@@ -1,0 +1,131 @@
+"""A run of small kernels as one native call.
+
+Python takes a few microseconds to call a kernel, and holds the GIL between two. So the code that
+orders a step's kernels is run once, on a recording in place of its rows, and the calls that it
+would have made are linked into one function.
+"""
+
+import struct
+from collections.abc import Callable, Iterator
+from functools import wraps
+from typing import Any, NoReturn, cast
+
+import numba
+import numpy as np
+from llvmlite import binding
+
+from pf_gym.constants import Constants
+from pf_gym.jit import Function, Ints, kernel
+
+Work = Callable[[Ints], None]
+_ROWS = numba.int64[::1]
+# How numba passes an array: no owner (twice), size, item size, data, shape and strides.
+_ROWS_ARGUMENT = "ptr null, ptr null, i64 %count, i64 8, ptr %rows, i64 %count, i64 8"
+_LINK = """
+  %status{n} = call i32 inttoptr (i64 {address} to ptr)(ptr %unused, ptr %unused, {arguments})
+  %failed{n} = icmp sgt i32 %status{n}, 0
+  br i1 %failed{n}, label %failure, label %after{n}
+after{n}:"""
+_FUNCTION = """
+define i64 @run(ptr %rows, i64 %count) {{
+  %unused = alloca i64, i32 4{links}
+  ret i64 0
+failure:
+  ret i64 1
+}}"""
+
+
+class _NeedsPythonError(Exception):
+    """The work does more with its rows than pass them to stages."""
+
+
+class _Recording:
+    def __init__(self) -> None:
+        self.calls: list[tuple[Any, tuple[Any, ...]]] = []
+
+    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
+        raise _NeedsPythonError
+
+    __array__ = __getattr__ = __getitem__ = __iter__ = __len__ = _refuse
+
+
+def stage(function: Function) -> Function:
+    """A kernel that Python calls, on rows. It returns nothing, and touches no other row.
+
+    A chain keeps a stage's other arguments, so arrays must be changed in place, never replaced.
+    """
+    compiled = kernel(function)
+
+    @wraps(compiled, updated=())
+    def call(rows: Any, *arguments: Any) -> None:
+        if isinstance(rows, _Recording):
+            rows.calls.append((compiled, arguments))
+        else:
+            compiled(rows, *arguments)
+
+    return cast(Function, call)
+
+
+@stage
+def copy_rows(rows: Ints, source: Any, target: Any) -> None:
+    """`target[rows] = source[rows, :K]`, for a target (B, K)."""
+    for row in rows:
+        for k in range(target.shape[1]):
+            target[row, k] = source[row, k]
+
+
+class Chain:
+    """`address` is that of a C function of (rows, their count), which returns 1 if it fails."""
+
+    def __init__(self, calls: list[tuple[Any, tuple[Any, ...]]]) -> None:
+        links = "".join(_link(n, *call) for n, call in enumerate(calls))
+        module = binding.parse_assembly(_FUNCTION.format(links=links))
+        machine = binding.Target.from_default_triple().create_target_machine(opt=0, jit=True)
+        self._engine = binding.create_mcjit_compiler(module, machine)
+        self._engine.finalize_object()
+        self._calls = calls  # the function holds bare addresses, which must outlive it
+        self.address: int = self._engine.get_function_address("run")
+
+
+def record(work: Work) -> Chain | None:
+    """The chain that does `work` on any rows, or None if part of it is Python. Nothing is run."""
+    recording = _Recording()
+    try:
+        work(cast(Ints, recording))
+    except _NeedsPythonError:
+        return None
+    return Chain(recording.calls)
+
+
+def _link(n: int, compiled: Any, arguments: tuple[Any, ...]) -> str:
+    kinds = (_ROWS, *map(numba.typeof, arguments))
+    compiled.compile(kinds)
+    result = compiled.overloads[kinds]
+    words = [*_ROWS_ARGUMENT.split(", "), *_words(arguments)]
+    # A numba that passed arguments in another way must fail here, and not inside a kernel.
+    expected = result.target_context.call_conv.get_function_type(numba.none, kinds).args[2:]
+    assert [word.split()[0] for word in words] == [
+        "ptr" if kind.is_pointer else str(kind) for kind in expected
+    ]
+    address = result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
+    return _LINK.format(n=n, address=address, arguments=", ".join(words))
+
+
+def _words(value: Any) -> Iterator[str]:
+    """A value as the LLVM constants that a kernel takes it as."""
+    match value:
+        case tuple():
+            for part in value:
+                yield from _words(part)
+        case np.ndarray():
+            yield from ("ptr null", "ptr null", *_words((value.size, value.itemsize)))
+            yield f"ptr inttoptr (i64 {value.ctypes.data} to ptr)"
+            yield from _words((value.shape, value.strides))
+        case Constants():
+            yield f"ptr inttoptr (i64 {value.address} to ptr)"
+        case bool():
+            yield f"i8 {int(value)}"
+        case float():
+            yield f"double 0x{struct.pack('>d', value).hex()}"
+        case _:
+            yield f"i64 {int(value)}"

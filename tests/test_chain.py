@@ -1,0 +1,70 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import data_equivalence
+
+from pf_gym.catalogue import ENVIRONMENTS, env_id
+from pf_gym.chain import copy_rows, record, stage
+from pf_gym.envs import workers
+
+
+@stage
+def _add(rows, values, amounts, times, really):
+    for row in rows:
+        values[row, 0] += (amounts[0] + amounts[1]) * times * really
+
+
+@stage
+def _fail(rows):
+    raise MemoryError
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_a_chain_does_each_stage_once_and_in_order_on_the_rows_it_is_given(threads):
+    values, copies, calls = np.zeros((100, 4))[:, 1:], np.zeros((100, 1)), []
+
+    def work(rows):
+        calls.append(rows)
+        _add(rows, values, (0.25, 1.0), 2, True)
+        copy_rows(rows, values, copies)
+        _add(rows, values, (9.0, 9.0), 1, False)
+
+    crew = workers.Workers(threads)
+    crew.run(work, np.arange(100))
+    crew.run(work, np.arange(100)[::2])
+    crew.run(work, np.arange(0))
+    assert copies[:, 0].tolist() == [5.0, 2.5] * 50
+    assert len(calls) == 1
+
+
+@pytest.mark.parametrize("use", [len, list, np.ones(9).__getitem__, lambda rows: rows.shape])
+def test_work_that_reads_its_rows_in_python_is_not_chained_and_nothing_of_it_is_run(use):
+    values = np.zeros((9, 1))
+    assert record(lambda rows: (_add(rows, values, (1.0, 1.0), 1, True), use(rows))) is None
+    assert not values.any()
+
+
+def test_a_kernel_that_fails_in_a_chain_is_not_passed_over():
+    with pytest.raises(MemoryError):
+        workers.Workers(2).run(_fail, np.arange(64))
+
+
+@pytest.mark.parametrize(
+    ("name", "overrides"),
+    [
+        *((name, {}) for name in ENVIRONMENTS),
+        *(("Urban", {"estimate": kind}) for kind in ("ml", "map", "vgm", "mode", "ekf")),
+        ("Ghosts", {"belief": "particles", "certainty_reward": 1.0, "estimate": "odometry"}),
+        ("Beacon", {"belief": "truth", "estimate": "ekf"}),
+    ],
+)
+def test_a_chained_step_is_the_step_that_python_would_take(name, overrides, monkeypatch):
+    def steps():
+        envs = gym.make_vec(env_id(name), 6, particles=48, max_steps=9, **overrides)
+        envs.reset(seed=0)
+        return [envs.step(a) for a in np.random.default_rng(0).uniform(-1, 1, (25, 6, 2))]
+
+    monkeypatch.setattr(workers, "record", lambda work: record(work) or pytest.fail("no chain"))
+    chained = steps()
+    monkeypatch.setattr(workers, "record", lambda work: None)
+    assert data_equivalence(chained, steps(), exact=True)
