@@ -90,6 +90,13 @@ def make_learner(
     return model
 
 
+def narrow_exploration(model: BaseAlgorithm, recipe: Recipe, done: float) -> None:
+    """Lower the ceiling on PPO's σ. A policy that noise always frees never learns not to stall."""
+    if isinstance(model.policy, ActorCriticPolicy):
+        first = max(recipe.log_std, recipe.last_log_std, 0.0)
+        model.policy.log_std.data.clamp_(max=first + done * (recipe.last_log_std - first))
+
+
 def make_network(recipe: Recipe, space: spaces.Dict) -> BasePolicy:
     """The networks alone, to act with. An optimiser would add a second of imports."""
     network = _classes(recipe)[1](

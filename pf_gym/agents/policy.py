@@ -58,6 +58,30 @@ class Policy(Agent):
         )
 
 
+class HoldingPolicy(Policy):
+    """Chooses an action at every `hold`th step of an episode, as it did in training."""
+
+    def __init__(
+        self, name: str, env_kwargs: dict[str, Any], network: BasePolicy, hold: int
+    ) -> None:
+        super().__init__(name, env_kwargs, network)
+        self._hold = hold
+
+    def act(
+        self, observations: Observation, state: State, starts: Bools, deterministic: bool
+    ) -> tuple[Floats, State]:
+        held, ages, memory = state or (np.float32(0), 0, None)
+        ages = np.where(starts, 0, ages)
+        due = (ages == 0)[:, None]
+        if due.any():
+            actions, after = super().act(observations, memory, starts, deterministic)
+            held = np.where(due, actions, held)
+            if memory and after:  # an LSTM's, (layers, B, width)
+                after = tuple(np.where(due, *both) for both in zip(after, memory, strict=True))
+            memory = after
+        return held.copy(), (held, (ages + 1) % self._hold, memory)
+
+
 def load_policy(path: Path, settings: Settings, name: str) -> Agent:
     """The policy in a trained folder, or in an SB3 .zip (loading which runs its code)."""
     with torch.random.fork_rng(devices=[]), torch_threads(1):  # new networks draw random weights
@@ -74,6 +98,8 @@ def _load_folder(folder: Path, settings: Settings, name: str) -> Policy:
     _require_same(manifest.observation, observation_layout(shapes_of(space)), name, settings.name)
     network = make_network(manifest.recipe, space)
     fill(acting_weights(network), weights, folder)
+    if manifest.recipe.keep_holding:
+        return HoldingPolicy(name, env_kwargs, network, manifest.recipe.hold)
     return Policy(name, env_kwargs, network)
 
 

@@ -24,7 +24,9 @@ class Recipe(Config):
     steps: Annotated[int, Field(ge=1, le=10**12)]
     """the learner's steps in all, rounded up to whole rollouts"""
     hold: Annotated[int, Field(ge=1, le=100)] = 1
-    """environment steps for which each of its actions is held, in training only"""
+    """environment steps for which each of its actions is held in training"""
+    keep_holding: bool = False
+    """the trained policy holds its actions too; otherwise it acts at every step"""
     environments: Annotated[int, Field(ge=1, le=limits.ENVIRONMENTS)]
     """stepped as one batch"""
     rollout_steps: Annotated[Count, Field(ge=2)]
@@ -60,6 +62,8 @@ class Recipe(Config):
     """PPO: longer gradients are shortened to this"""
     log_std: Annotated[float, Field(ge=-10, le=2)] = 0.0
     """PPO: log σ of the actions at the start"""
+    last_log_std: Annotated[float, Field(ge=-10, le=2)] = 2.0
+    """PPO: a ceiling on log σ goes in a straight line to this, from `log_std` or higher"""
     memory: Width = 256
     """recurrent PPO: the width of the LSTM"""
 

@@ -16,7 +16,7 @@ from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 from torch.distributions import Distribution
 
 from pf_gym import limits
-from pf_gym.agents.algorithms import make_learner
+from pf_gym.agents.algorithms import make_learner, narrow_exploration
 from pf_gym.agents.monitoring import TensorBoardLog, TrainingEnv, progress_bar
 from pf_gym.agents.recipe import Recipe
 from pf_gym.agents.rollout import TRAINING_SEEDS
@@ -104,6 +104,7 @@ class _Run:
                     self._save()
                     saved = time.perf_counter()
                 self._rate = recipe.learning_rate * (1 - done)
+                narrow_exploration(model, recipe, done)
                 self._learn_a_little()
                 done = self._share_done(time.perf_counter() - began)
                 bar.update(task, completed=done, description=self._report())

@@ -2,11 +2,12 @@ import csv
 import itertools
 import signal
 
+import numpy as np
 import pytest
 import torch
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
-from pf_gym import InputError, load_agent
+from pf_gym import InputError, load_agent, make_vec_env
 from pf_gym.agents import training
 from pf_gym.agents.monitoring import TrainingEnv
 from pf_gym.agents.recipe import load_recipe
@@ -60,6 +61,37 @@ def test_each_algorithm_resumes_with_its_whole_state_and_acts(tmp_path, algo):
     assert train(tmp_path, algo, {"steps": 128}, resume=True).steps == 128
     assert list(run_episodes(load_agent(tmp_path, SETTINGS), SETTINGS, [0, 1]).steps) == [10, 10]
     assert next(tmp_path.glob("policy-*")).stat().st_size < 290_000
+
+
+def test_the_spread_of_actions_ends_under_its_last_ceiling(tmp_path):
+    train(tmp_path / "free", changes={"steps": 8192, "log_std": 0.0})
+    train(tmp_path / "narrowed", changes={"steps": 8192, "log_std": 0.0, "last_log_std": -4.0})
+    free, narrowed = (
+        read_tensors(folder, read_manifest(folder), "policy")["log_std"]
+        for folder in (tmp_path / "free", tmp_path / "narrowed")
+    )
+    assert (free > -0.5).all()
+    assert narrowed.tolist() == pytest.approx([-2, -2], abs=0.2)  # last lowered half-way
+
+
+@pytest.mark.parametrize("algo", ["ppo", "recurrent-ppo"])
+def test_a_policy_that_keeps_holding_chooses_at_every_third_step_of_each_episode(tmp_path, algo):
+    if algo == "recurrent-ppo":
+        pytest.importorskip("sb3_contrib")
+    train(tmp_path, algo, {"hold": 3, "keep_holding": True})
+    agent, state, actions = load_agent(tmp_path, SETTINGS), None, []
+    seen = [make_vec_env(SETTINGS, 2, seed=10 * step).reset() for step in range(7)]
+    for step, observation in enumerate(seen):
+        action, state = agent.predict(observation, state, np.array([False, step == 2]))
+        actions.append(action)
+    for row, episodes in enumerate([[[0, 0, 0, 3, 3, 3, 6]], [[0, 0], [2, 2, 2, 5, 5]]]):
+        expected = []
+        for chosen_at in episodes:
+            memory, choices = None, {}
+            for step in sorted(set(chosen_at)):
+                choices[step], memory = agent.network.predict(seen[step], memory, None, True)
+            expected += [choices[step][row] for step in chosen_at]
+        np.testing.assert_allclose(np.array(actions)[:, row], expected, atol=1e-7)
 
 
 def test_the_seed_alone_decides_the_policy(tmp_path):
