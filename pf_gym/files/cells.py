@@ -50,18 +50,29 @@ def doubtful_marks(columns: Iterable[Sequence[str]]) -> set[str]:
 
 def to_numbers(cells: Sequence[str], doubtful: set[str]) -> NDArray[np.float64]:
     """The values of a column, with NaN for an empty cell."""
-    values = np.empty(len(cells))
-    for row, cell in enumerate(cells):
-        try:
-            if "." in doubtful or "_" in cell:
-                raise ValueError  # float() would accept these without a question
-            values[row] = float(cell) if cell else math.nan
-        except ValueError:
-            values[row] = _spelled_number(row, _tidy(cell), doubtful)
+    try:
+        if _float_is_too_lenient("".join(cells), doubtful):
+            raise ValueError
+        values = np.fromiter(map(float, cells), float, len(cells))
+    except ValueError:
+        values = np.array([_number(row, cell, doubtful) for row, cell in enumerate(cells)])
     huge = np.abs(values) > _LARGEST
     if huge.any():
         raise BadCellError(int(huge.argmax()), "is too large. Correct it or remove the row.")
     return values
+
+
+def _float_is_too_lenient(text: str, doubtful: set[str]) -> bool:
+    return "." in doubtful or "_" in text
+
+
+def _number(row: int, cell: str, doubtful: set[str]) -> float:
+    try:
+        if _float_is_too_lenient(cell, doubtful):
+            raise ValueError
+        return float(cell) if cell else math.nan
+    except ValueError:
+        return _spelled_number(row, _tidy(cell), doubtful)
 
 
 def _spelled_number(row: int, cell: str, doubtful: set[str]) -> float:

@@ -40,7 +40,10 @@ def count_rows(lines: Sequence[str], start: int) -> int:
 
 def split_rows(lines: Sequence[str], delimiter: str, start: int = 0) -> Iterator[Row]:
     """The rows after `start` lines, without comments and empty rows."""
-    data = ("" if _COMMENT.match(line) else f"{line}\n" for line in islice(lines, start, None))
+    data = (
+        f"{line}\n" if line[:1].isdigit() or not _COMMENT.match(line) else ""
+        for line in islice(lines, start, None)
+    )
     if delimiter == " ":
         rows = enumerate(map(_split_at_spaces, data), start + 1)
         yield from (row for row in rows if row[1])

@@ -145,13 +145,13 @@ class Table:
         return values * factor
 
     def _keep_cells(self, lines: Sequence[str]) -> None:
-        width, layout = len(self.headings), self._layout
+        width, layout, kept = len(self.headings), self._layout, list(self._cells.items())
         for line, row in split_rows(lines, layout.delimiter, layout.start):
             if len(row) != width or '"' in lines[line - 1]:
                 self._check_shape(line, row)
                 row += [""] * (width - len(row))
             self._lines.append(line)
-            for index, column in self._cells.items():
+            for index, column in kept:
                 column.append(row[index])
         if not self._lines:
             raise InputError(f"{self.path} has no rows below its header. Add the data.")
