@@ -7,6 +7,7 @@ WEIGHT_VECTORS = 1_024
 ENVIRONMENTS = 65_536
 TOTAL_PARTICLES = 32_000_000  # environments × particles
 THREADS = 256
+RENDERED = 256  # environments; a frame is 1.8 MB
 ROUTE_POINTS = 1_000_000
 ROUTE_LENGTH = 100_000  # m; float32 particles resolve under 1 cm at this distance
 LOG_ROWS = 1_000_000

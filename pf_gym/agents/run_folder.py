@@ -3,7 +3,6 @@
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -17,13 +16,13 @@ from pf_gym.agents.checkpoint import learner_state, restore_learner
 from pf_gym.agents.encoder import observation_layout, shapes_of
 from pf_gym.agents.recipe import Recipe
 from pf_gym.agents.storage import MANIFEST, Manifest, View, read_manifest, read_tensors, write_agent
+from pf_gym.agents.versions import versions
 from pf_gym.envs.settings import Settings
 from pf_gym.errors import InputError
 from pf_gym.files.output import refuse_to_overwrite, write_csv
 
 Curve = list[tuple[int, float, float]]  # steps, mean return, share of successes
 _UNFINISHED = "unfinished"  # holds the checkpoints of a run that is to replace another agent
-_PACKAGES = ("pf-gym", "stable-baselines3", "torch", "gymnasium", "numpy", "numba")
 _FIXED = {"algorithm", "layers", "set_width", "activation", "memory", "normalise_rewards"}
 
 
@@ -73,7 +72,7 @@ class RunFolder:
             steps=self.earlier.steps if self.earlier else 0,
             starts=self.earlier.starts + 1 if self.earlier else 1,
             sha256={},
-            versions={package: version(package) for package in _PACKAGES},
+            versions=versions(),
             env_kwargs=View(**{name: getattr(settings, name) for name in View.model_fields}),
             observation=observation_layout(shapes_of(space)),
             recipe=recipe,

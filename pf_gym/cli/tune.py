@@ -26,11 +26,9 @@ def command(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Search a baseline's gains. The file that it writes is then an agent."""
-    from rich.console import Console
-    from rich.progress import Progress
-
     from pf_gym.agents.baselines import BASELINES, GainsFile, gain_tables
     from pf_gym.agents.tuning import Budget, shipped_starts, tune
+    from pf_gym.study.progress import progress_bar
 
     settings = options.settings(env, changes, route)
     if agent not in BASELINES:
@@ -55,7 +53,7 @@ def command(
         file = earlier
     out.parent.mkdir(parents=True, exist_ok=True)
 
-    with Progress(console=Console(stderr=True), transient=True) as progress:
+    with progress_bar() as progress:
         bar = progress.add_task("Tuning", total=trials)
         gains = tune(
             agent,

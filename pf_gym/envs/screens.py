@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from pf_gym.render.window import Window
 
 RENDER_MODES = ["human", "rgb_array"]
-_MOST_FRAMES = 256  # of 1.8 MB each
 _MOMENTS_KEPT = 2**17  # over all environments: in a larger batch, undrawn trails are shorter
 
 
@@ -53,7 +52,7 @@ class Screens:
         if self._mode != "rgb_array":
             return None
         self._simulation.require_reset("render")
-        limits.check("Environments to render", len(self._simulation.all_rows), _MOST_FRAMES)
+        limits.check("Environments to render", len(self._simulation.all_rows), limits.RENDERED)
         frames = tuple(self._draw(row, words) for row in self._simulation.all_rows.tolist())
         self._waiting.clear()
         return frames

@@ -13,7 +13,7 @@ from pf_gym.files.traces import Trace
 from pf_gym.jit import Floats
 from pf_gym.robot.drive import RobotSettings
 from pf_gym.robot.estimators import Estimate
-from pf_gym.robot.localiser import FilterSettings
+from pf_gym.robot.filter_settings import FilterSettings
 from pf_gym.robot.sensors.custom import CustomSensor
 from pf_gym.robot.sensors.dock import DockSensorSettings
 from pf_gym.robot.sensors.doors import DoorSensorSettings

@@ -14,7 +14,7 @@ from pf_gym.errors import about
 from pf_gym.field import noise
 from pf_gym.files.logs import Log
 from pf_gym.files.toml import read_toml
-from pf_gym.robot.localiser import FilterSettings
+from pf_gym.robot.filter_settings import FilterSettings
 from pf_gym.tasks.courses import Pose
 
 _MARGIN = 1.5  # the likelihood's σ over the noise's: real errors are not independent

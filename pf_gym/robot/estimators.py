@@ -12,7 +12,8 @@ from pf_gym.jit import Floats, Ints, Records, aligned, f32, kernel
 from pf_gym.robot import ekf
 from pf_gym.robot.cloud import POSE, set_pose
 from pf_gym.robot.drive import RobotSettings, move_particles, slip
-from pf_gym.robot.localiser import FilterSettings, Localiser
+from pf_gym.robot.filter_settings import FilterSettings
+from pf_gym.robot.localiser import Localiser
 
 Estimate = Literal["mmse", "ml", "map", "vgm", "mode", "ekf", "odometry"]
 

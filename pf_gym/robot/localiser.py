@@ -20,41 +20,14 @@ from pf_gym.belief.resampling import SCHEMES, Scheme, draw_ancestors, inherit
 from pf_gym.belief.streams import Stream, fill_normal, open_stream
 from pf_gym.belief.weights import make_uniform, reweigh
 from pf_gym.chain import stage
-from pf_gym.config import Config, Positive, Share
 from pf_gym.jit import Floats, Ints, Records, aligned, inline, kernel, scratch_floats
 from pf_gym.robot import purposes
 from pf_gym.robot.cloud import POSE, Cloud, inject, moments, roughen, scatter
 from pf_gym.robot.drive import RobotSettings, move_codebook, move_particles, slip
+from pf_gym.robot.filter_settings import FilterSettings
 from pf_gym.robot.sensors.sensor import Sensor
 
 _USUAL_LIKELIHOOD = 0.5  # where both averages start; a perfect fit has a likelihood of 1
-
-
-class FilterSettings(Config):
-    resample_below: Share = 0.5
-    """resample when the effective sample size is under this share of the particles"""
-    roughening: Share = 0.0
-    """jitter after resampling, as a share of the belief's spread (of at most 1 m)"""
-    inject_below: Share = 0.0
-    """inject fresh particles when the likelihood ratio is under this; 0 for never"""
-    short_run_rate: Share = 0.2
-    """a reading's weight in the short-run average likelihood"""
-    long_run_rate: Share = 0.005
-    """a reading's weight in the long-run average likelihood"""
-    memory: Positive = 4.5
-    """steps over which mCRL's distortions fade: τ = memory × M / N"""
-    entropy_threshold: Share = Thresholds().entropy
-    """mCRL reinitialises weight vectors only under this entropy"""
-    distortion_threshold: Positive = Thresholds().distortion
-    """and only for a cell with this many times the mean distortion"""
-    link: Positive = 1.0
-    """m; weight vectors nearer than this are one mode"""
-    density_floor: Positive = 0.05
-    """m and rad; the least σ of the motion density in pf-MAP and EP-VGM"""
-    ekf_gate: Positive = 4.0
-    """standard deviations beyond which the EKF ignores a reading"""
-    ekf_inflation: Positive = 1.0
-    """the EKF's σ of a reading, over the particle filter's"""
 
 
 @kernel

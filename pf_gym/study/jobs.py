@@ -5,9 +5,7 @@ import json
 from abc import ABC, abstractmethod
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from importlib.metadata import version
 from pathlib import Path
-from platform import python_version
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple, Self, TypeAlias
 
@@ -16,11 +14,11 @@ import numpy as np
 from pf_gym.agents.loading import load_agent
 from pf_gym.agents.recipe import Recipe
 from pf_gym.agents.rollout import run_episodes
+from pf_gym.agents.versions import versions
 from pf_gym.envs.settings import Settings
 from pf_gym.errors import InputError
 
 Files: TypeAlias = dict[str, bytes]  # an agent's one file, or the files of its folder
-_PACKAGES = ("pf-gym", "gymnasium", "numba", "numpy", "stable-baselines3", "torch")
 
 
 class Outcome(NamedTuple):
@@ -119,8 +117,7 @@ def attempt(job: Job) -> Outcome | Failure:
             result, policy = job.run(Path(scratch))
     except Exception as error:  # whatever it is, the other jobs go on
         return Failure.of(error)
-    versions = {"python": python_version()} | {name: version(name) for name in _PACKAGES}
-    return Outcome(result, policy, versions)
+    return Outcome(result, policy, versions())
 
 
 def agent_files(path: Path) -> Files:
