@@ -1,7 +1,7 @@
 """Tune every baseline on the named environments (or all), and store the gains in agents/.
 
-Within an environment every baseline gets the same budget. Docking episodes are shorter and their
-returns noisier, so a trial there runs twice as many.
+Every baseline gets the same trials, but pid-belief, with twice the gains, gets three times as many.
+Docking episodes are shorter and their returns noisier, so a trial there runs twice as many.
 
     python scripts/tune_baselines.py [ENV or AGENT ...]
 """
@@ -21,9 +21,10 @@ def main(names: list[str]) -> None:
     agents = [name for name in BASELINES if name in names]
     for environment in environments or catalogue.ENVIRONMENTS:
         settings = load_settings(environment)
-        budget = Budget(TRIALS, 2 * EPISODES if settings.docking else EPISODES)
+        episodes = 2 * EPISODES if settings.docking else EPISODES
         for agent in agents or BASELINES:
             if suits(agent, settings):
+                budget = Budget(3 * TRIALS if agent == "pid-belief" else TRIALS, episodes)
                 gains = tune(agent, settings, budget, starts=shipped_starts(agent, settings))
                 path = catalogue.agent_path(agent)
                 GainsFile.read(path).with_gains(environment, gains).write(path)
