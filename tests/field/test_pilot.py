@@ -26,6 +26,8 @@ def pilot():
         ("LightDark", "pid-belief", {}),
         ("Ghosts", "pid-mmse", {}),
         ("Doors", "pid-mmse", {}),
+        ("Doors", "ppo", {}),
+        ("Urban", "ppo", {}),
         ("Beacon", "pid-mmse", {}),
     ],
 )
