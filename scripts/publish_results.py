@@ -58,7 +58,7 @@ def tables(reports: Path) -> dict[str, str]:
         turned = [
             row
             | {"agent": row["against"], "against": row["agent"]}
-            | {f"difference{a}": str(-float(row[f"difference{b}"])) for a, b in _MIRROR}
+            | {f"difference{a}": str(0 - float(row[f"difference{b}"])) for a, b in _MIRROR}
             for row in rows
         ]
         chosen = [row for row in turned + rows if row["agent"] == agent]
