@@ -45,6 +45,7 @@ def bootstrap_mean(values: Floats) -> Interval:
     means = values @ episodes.T
     for shares in reversed(runs):
         means = (means * shares.T).sum(axis=-2)
+    means = means.clip(values.min(), values.max())  # rounding would put a share of 100% above 1
     return _percentiles(values.mean(), means, values.shape[-1])
 
 

@@ -21,6 +21,10 @@ def test_no_success_in_20_leaves_room_for_16_percent():
     assert intervals.wilson_share(np.zeros(20, bool)) == pytest.approx((0, 0, z**2 / (20 + z**2)))
 
 
+def test_the_interval_of_a_share_ends_at_one():
+    assert intervals.bootstrap_mean(np.ones((3, 500))) == (1, 1, 1)
+
+
 def test_the_interquartile_mean_ignores_the_outer_quarters():
     returns = np.array([[-1e6, 3, 1e9, 6], [4, 0, 5, 70]])
     assert intervals.interquartile_mean(returns).value == 4.5
