@@ -13,6 +13,7 @@ import time
 from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -24,8 +25,9 @@ from pf_gym.agents.rollout import run_episodes
 from pf_gym.envs.loading import load_settings
 
 ROOT = Path(__file__).resolve().parents[1]
-URBAN, ROUNDS = "pf_gym/Urban-v0", 9
+URBAN, ROUNDS, PAIRS = "pf_gym/Urban-v0", 9, 31
 PEERS = ("NumPy", "particles", "filterpy", "pfilter")
+THRESHOLDS = (1.0, 0.5)  # a peer resamples when ESS is below this share of M
 DOCKING = ("LightDark", "Ghosts", "Doors", "Beacon")
 Timer = Callable[[], float]
 
@@ -42,7 +44,11 @@ envs = gymnasium.make_vec("pf_gym/Urban-v0", 4096); envs.reset()
 for _ in range(20): envs.step(envs.action_space.sample())
 print(peak() - before)
 """
-OTHER_CPU = "import benchmark as b; print(b.medians({0: b.stepper(b.batch(64))})[0])"
+OTHER_CPU = """
+import benchmark as b
+with b.start_peers() as peers:
+    print(*b.against(peers, {!r}, b.stepper(b.batch(64))))
+"""
 
 
 def batch(count: int, name: str = URBAN, **overrides: Any) -> Any:
@@ -83,6 +89,12 @@ def medians(timers: dict[Any, Timer], rounds: int = ROUNDS) -> dict[Any, float]:
     return dict(zip(timers, np.median(times, axis=0), strict=True))
 
 
+def ratio(first: Timer, second: Timer, rounds: int = PAIRS) -> np.ndarray:
+    """Run two in turn. Returns the median of their ratios, and the ratio of their best times."""
+    firsts, others = np.transpose([(first(), second()) for _ in range(rounds)])
+    return np.array([np.median(firsts / others), firsts.min() / others.min()])
+
+
 def seconds(work: Callable[[], object]) -> float:
     began = time.perf_counter()
     work()
@@ -99,7 +111,9 @@ def start_peers() -> subprocess.Popen[str]:
     if not interpreter.exists():
         subprocess.check_call([sys.executable, "-m", "venv", interpreter.parents[1]])
     packages = ["particles==0.4", "filterpy==2.0.0", "pfilter==0.2.5"]
-    subprocess.check_call([interpreter, "-m", "pip", "install", "--quiet", *packages])
+    subprocess.check_call(
+        [interpreter, "-m", "pip", "install", "--quiet", *packages], stdout=sys.stderr
+    )
     urban = load_settings(URBAN).model_dump()
     model = json.dumps(urban["robot"] | urban["gnss"] | {k: urban[k] for k in ("dt", "particles")})
     command = [interpreter, ROOT / "scripts" / "benchmark_peers.py", model]
@@ -118,27 +132,44 @@ def winding_route(points: int) -> np.ndarray:
     return np.column_stack([along, 2 * np.sin(along / 3)])
 
 
-def step_times() -> dict[Any, float]:
+def against(peers: Any, name: str, ours: Timer) -> list[str]:
+    return [f"{value:.1f}×" for value in ratio(partial(ask, peers, name, 1.0), ours)]
+
+
+def against_peers() -> tuple[str, float, dict[str, list[str]]]:
+    """Print the table of times. Returns the fastest peer, its time, and the ratios to it."""
+    fronts = {"64 environments": stepper(batch(64)), "`gym.make`": stepper(gym.make(URBAN), 1500)}
     with start_peers() as peers:
-        timers: dict[Any, Timer] = {
-            (name, threshold): partial(ask, peers, name, threshold)
-            for threshold in (1.0, 0.5)
-            for name in PEERS
+        t = medians({key: partial(ask, peers, *key) for key in product(PEERS, THRESHOLDS)} | fronts)
+        rows = [(name, *(f"{t[name, share]:.0f}" for share in THRESHOLDS)) for name in PEERS]
+        rows += [(f"pf-gym, {name}", "", f"{t[name]:.1f}") for name in fronts]
+        table(("A step (µs)", "Resampling every step", "Only when ESS < M/2"), rows)
+        fastest = min(PEERS, key=lambda name: t[name, 1.0])
+        ratios = {
+            f"{k}, against the fastest peer": against(peers, fastest, v) for k, v in fronts.items()
         }
-        timers |= {
-            "batch": stepper(batch(64)),
-            "single": stepper(gym.make(URBAN), 1500),
-            "sb3": stepper(pf_gym.make_vec_env(URBAN, 64)),
-            "1 thread": stepper(batch(256), 150),
-            "2 threads": stepper(batch(256, threads=2), 150),
-            "more particles": stepper(batch(64, particles=5120), 100),
-            "more environments": stepper(batch(640), 100),
-            "short route": stepper(batch(64, route=winding_route(1000))),
-            "long route": stepper(batch(64, route=winding_route(100_000))),
-        }
-        for name in DOCKING:
-            timers[name] = stepper(batch(64, f"pf_gym/{name}-v0"))
-        return medians(timers)
+    return fastest, t[fastest, 1.0], ratios
+
+
+def against_itself() -> dict[str, list[str]]:
+    urban, sb3 = stepper(batch(64)), stepper(pf_gym.make_vec_env(URBAN, 64))
+    threads = (stepper(batch(256, threads=count), 150) for count in (1, 2))
+    routes = (stepper(batch(64, route=winding_route(points))) for points in (100_000, 1000))
+    docking = (stepper(batch(64, f"pf_gym/{name}-v0")) for name in DOCKING)
+    crowded, wide = stepper(batch(64, particles=5120), 100), stepper(batch(640), 100)
+    agents = map(episodes_of, ("pid-map", "pid-mmse"))
+    ratios = {
+        "256 environments, 2 threads against 1": ratio(*threads),
+        "The SB3 front against the `VectorEnv` front": ratio(urban, sb3),
+        "Time per particle, with 10× the particles": ratio(crowded, urban) / 10,
+        "Time per particle, with 10× the environments": ratio(wide, urban),
+        "A route of 100,000 points against 1,000": ratio(*routes),
+        "The slowest docking environment against Urban": np.max(
+            [ratio(other, urban, ROUNDS) for other in docking], axis=0
+        ),
+        "500 episodes of `pid-map` against `pid-mmse`": ratio(*agents, rounds=3),
+    }
+    return {name: [f"{value:.2f}×" for value in pair] for name, pair in ratios.items()}
 
 
 def training() -> tuple[float, float]:
@@ -218,42 +249,20 @@ def table(header: tuple[str, ...], rows: Any) -> None:
 
 
 def main() -> None:
-    t = step_times()
-    peer, thrifty = (min(t[name, threshold] for name in PEERS) for threshold in (1.0, 0.5))
-    table(
-        ("Peer", "Resampling every step (µs)", "Only when ESS < M/2 (µs)"),
-        [(name, f"{t[name, 1.0]:.0f}", f"{t[name, 0.5]:.0f}") for name in PEERS],
-    )
-    share, rate = training()
-    t["more particles"] /= 10
-    t |= medians({name: episodes_of(name) for name in ("pid-map", "pid-mmse")}, 3)
-    startup = statistics.median(seconds(partial(python, STARTUP)) for _ in range(5))
+    fastest, peer, ratios = against_peers()
     with tempfile.TemporaryDirectory() as cache:
         first = seconds(partial(python, STARTUP, NUMBA_CACHE_DIR=cache))
-        generic = float(python(OTHER_CPU, NUMBA_CACHE_DIR=cache, NUMBA_CPU_NAME="generic"))
-
-    def against(ours: float) -> str:
-        return f"{ours:.1f} µs: {peer / ours:.1f}× ({thrifty / ours:.1f}×)"
-
-    def ratio(first: str, second: str) -> str:
-        return f"{t[first] / t[second]:.2f}×"
-
-    docking = max(DOCKING, key=t.__getitem__)
+        generic = python(OTHER_CPU.format(fastest), NUMBA_CACHE_DIR=cache, NUMBA_CPU_NAME="generic")
+    ratios["64 environments with `NUMBA_CPU_NAME=generic`, against it"] = generic.split()
+    ratios |= against_itself()
+    table(("Ratio", "Median", "Best times"), [(name, *pair) for name, pair in ratios.items()])
+    share, rate = training()
+    startup = statistics.median(seconds(partial(python, STARTUP)) for _ in range(5))
     results = {
-        "64 environments, 1 thread, against the fastest peer": against(t["batch"]),
-        "One environment through `gym.make`, against it": against(t["single"]),
-        "64 environments with `NUMBA_CPU_NAME=generic`, against it": against(generic),
-        "256 environments, 2 threads against 1": ratio("1 thread", "2 threads"),
-        "The SB3 front against the `VectorEnv` front": ratio("batch", "sb3"),
         "Share of training spent in the environment": f"{share:.0%} ({rate:,.0f} learner steps/s)",
-        "Time per particle, with 10× the particles": ratio("more particles", "batch"),
-        "Time per particle, with 10× the environments": ratio("more environments", "batch"),
-        "A route of 100,000 points against 1,000": ratio("long route", "short route"),
-        "The slowest docking environment against Urban": ratio(docking, "batch"),
         "Memory for 4,096 environments, above the import": f"{float(python(MEMORY)):.0f} MB",
         "Import, make and first step": f"{startup:.1f} s",
         "The same on the first run, which compiles": f"{first:.0f} s",
-        "500 episodes of `pid-map` against `pid-mmse`": ratio("pid-map", "pid-mmse"),
     }
     table(("Measure", "Result"), results.items())
     table(("Stage", "µs"), [(stage, f"{value:.2f}") for stage, value in stage_times().items()])

@@ -1,0 +1,113 @@
+"""Time each refusal past a limit, and the growth of time and memory below it, on Linux.
+
+Every case runs in a new process, capped at 4 GB. It prints the tables of docs/speed.md.
+"""
+
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from benchmark import table
+
+from pf_gym import limits
+
+CASE = """
+import resource, sys, time
+resource.setrlimit(resource.RLIMIT_AS, (4 * 10**9,) * 2)
+import gymnasium as gym, pf_gym
+from pf_gym.files.logs import read_log
+from pf_gym.files.routes import read_route
+from pf_gym.files.traces import read_trace
+def make(count=1, **settings):
+    envs = gym.make_vec("pf_gym/Urban-v0", count, **settings)
+    envs.reset(); envs.step(envs.action_space.sample())
+peak = lambda: int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+make()
+open("/proc/self/clear_refs", "w").write("5")  # forget the peak so far
+before, began, refused = peak(), time.perf_counter(), 0
+try:
+    {}
+except pf_gym.InputError as error:
+    assert "limit" in str(error) or "1,0" in str(error), error
+    refused = 1
+print(time.perf_counter() - began, peak() - before, refused)
+"""
+# The call, the text before the rows, a row from its number and its metres, and the text after.
+FILES = {
+    "Route, CSV": ("read_route", "x [m],y [m]\n", "{1:.2f},1.5\n", ""),
+    "Route, GPX": ("read_route", "<gpx><trk>", '<trkpt lat="{2:.8f}" lon="9"/>\n', "</trk></gpx>"),
+    "Route, GeoJSON": (
+        "read_route",
+        '{"type":"LineString","coordinates":[[9,0]',
+        ",[9,{2:.8f}]",
+        "]}",
+    ),
+    "Log": ("read_log", "t,v,omega,x [m],y [m]\n", "{0},0.05,0,{1:.2f},1.5\n", ""),
+    "Trace": ("read_trace", "t,error_x,error_y\n", "{0},0.5,1.5\n", ""),
+}
+
+
+def run(call: str, refused: bool) -> tuple[float, float]:
+    """Seconds, and MB above what the process held before."""
+    answer = subprocess.check_output([sys.executable, "-c", CASE.format(call)], text=True)
+    seconds, memory, was_refused = map(float, answer.split())
+    assert was_refused == refused, call
+    return seconds, memory
+
+
+def reading(path: Path, kind: str, rows: int, spacing: float = 0.05) -> str:
+    """Write a file of this kind, and return the call that reads it."""
+    call, head, row, foot = FILES[kind]
+    lines = (row.format(n, n * spacing, n * spacing / 111_000) for n in range(rows))
+    path.write_text(head + "".join(lines) + foot)
+    return f"{call}({str(path)!r})"
+
+
+def refusals(path: Path) -> dict[str, float]:
+    calls = {
+        "Particles": f"make(particles={limits.PARTICLES + 1})",
+        "Weight vectors": f"make(codebook_size={limits.WEIGHT_VECTORS + 1})",
+        "Environments": f"make({limits.ENVIRONMENTS + 1}, particles=16)",
+        "Environments × particles": f"make({limits.ENVIRONMENTS})",
+    }
+    times = {
+        "Particles, weight vectors, environments": max(run(c, True)[0] for c in calls.values())
+    }
+    with path.open("wb") as file:
+        file.truncate(limits.FILE_BYTES + 1)
+    times["File size"] = run(f"read_route({str(path)!r})", True)[0]
+    path.write_text('{"geometry":' * 100_000)
+    times["Nesting"] = run(f"read_route({str(path)!r})", True)[0]
+    rows = limits.ROUTE_POINTS
+    times["Points or rows"] = max(run(reading(path, k, rows + 1), True)[0] for k in FILES)
+    for kind in list(FILES)[:3]:
+        label = f"Length, of a million points in {kind.split()[1]}"
+        times[label] = run(reading(path, kind, rows - 1, 1.0), True)[0]
+    return times
+
+
+def growth(label: str, small: tuple[float, float], large: tuple[float, float]) -> tuple[str, ...]:
+    (time, memory), (less_time, less_memory) = large, small
+    return (
+        label,
+        f"{time:.1f} s ({time / less_time:.0f}×)",
+        f"{memory:.0f} MB ({memory / less_memory:.0f}×)",
+    )
+
+
+def main(path: Path) -> None:
+    table(
+        ("Past the limit on", "Refused in (s)"),
+        [(k, f"{v:.2f}") for k, v in refusals(path).items()],
+    )
+    sizes = (limits.ROUTE_POINTS // 10, limits.ROUTE_POINTS - 1)
+    rows = [growth(kind, *(run(reading(path, kind, n), False) for n in sizes)) for kind in FILES]
+    making = (run(f"make(16, particles={n})", False) for n in sizes)
+    rows.append(growth("Particles, in 16 environments", *making))
+    table(("A million, against a tenth of that", "Time", "Memory"), rows)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        main(Path(folder, "input.txt"))
