@@ -25,6 +25,7 @@ from pf_gym.jit import Floats
 
 _OFF_POLICY = ("sac", "td3")
 _MEAN_LIMIT = 1.2
+_FIRST_TEMPERATURE = 0.02  # SAC's; at 1, entropy outweighs the reward of a step, and it dawdles
 _BUFFER_BYTES = 3_000_000_000
 
 
@@ -159,11 +160,11 @@ def _ppo_options(recipe: Recipe) -> dict[str, Any]:
 
 def _off_policy_options(recipe: Recipe, steps_done: int) -> dict[str, Any]:
     noise = NormalActionNoise(np.zeros(2), np.full(2, recipe.action_noise))
-    return {
+    sac: dict[str, Any] = {"ent_coef": f"auto_{_FIRST_TEMPERATURE}"}
+    return (sac if recipe.algorithm == "sac" else {"action_noise": noise}) | {
         "buffer_size": min(recipe.replay_steps, recipe.steps),
         "learning_starts": steps_done + recipe.warm_up_steps,
         "train_freq": recipe.rollout_steps,
         "gradient_steps": recipe.gradient_steps,
         "tau": recipe.tau,
-        "action_noise": noise if recipe.algorithm == "td3" else None,
     }
