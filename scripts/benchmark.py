@@ -36,9 +36,12 @@ import sys, gymnasium, pf_gym
 env = gymnasium.make("pf_gym/Urban-v0"); env.reset(); env.step([0, 0])
 assert "torch" not in sys.modules
 """
-MEMORY = """
-import gymnasium, pf_gym.envs.vector
+PEAK = """
 peak = lambda: int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+"""
+MEMORY = f"""
+import gymnasium, pf_gym.envs.vector
+{PEAK}
 before = peak()
 envs = gymnasium.make_vec("pf_gym/Urban-v0", 4096); envs.reset()
 for _ in range(20): envs.step(envs.action_space.sample())

@@ -3,16 +3,14 @@
 Every case runs in a new process, capped at 4 GB. It prints the tables of docs/speed.md.
 """
 
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
-from benchmark import table
+from benchmark import PEAK, python, table
 
 from pf_gym import limits
 
-CASE = """
+CASE = f"""
 import resource, sys, time
 resource.setrlimit(resource.RLIMIT_AS, (4 * 10**9,) * 2)
 import gymnasium as gym, pf_gym
@@ -22,12 +20,12 @@ from pf_gym.files.traces import read_trace
 def make(count=1, **settings):
     envs = gym.make_vec("pf_gym/Urban-v0", count, **settings)
     envs.reset(); envs.step(envs.action_space.sample())
-peak = lambda: int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+{PEAK}
 make()
 open("/proc/self/clear_refs", "w").write("5")  # forget the peak so far
 before, began, refused = peak(), time.perf_counter(), 0
 try:
-    {}
+    {{}}
 except pf_gym.InputError as error:
     assert "limit" in str(error) or "1,0" in str(error), error
     refused = 1
@@ -50,8 +48,7 @@ FILES = {
 
 def run(call: str, refused: bool) -> tuple[float, float]:
     """Seconds, and MB above what the process held before."""
-    answer = subprocess.check_output([sys.executable, "-c", CASE.format(call)], text=True)
-    seconds, memory, was_refused = map(float, answer.split())
+    seconds, memory, was_refused = map(float, python(CASE.format(call)).split())
     assert was_refused == refused, call
     return seconds, memory
 

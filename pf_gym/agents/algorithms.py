@@ -159,9 +159,12 @@ def _ppo_options(recipe: Recipe) -> dict[str, Any]:
 
 
 def _off_policy_options(recipe: Recipe, steps_done: int) -> dict[str, Any]:
-    noise = NormalActionNoise(np.zeros(2), np.full(2, recipe.action_noise))
-    sac: dict[str, Any] = {"ent_coef": f"auto_{_FIRST_TEMPERATURE}"}
-    return (sac if recipe.algorithm == "sac" else {"action_noise": noise}) | {
+    exploration: dict[str, Any] = (
+        {"ent_coef": f"auto_{_FIRST_TEMPERATURE}"}
+        if recipe.algorithm == "sac"
+        else {"action_noise": NormalActionNoise(np.zeros(2), np.full(2, recipe.action_noise))}
+    )
+    return exploration | {
         "buffer_size": min(recipe.replay_steps, recipe.steps),
         "learning_starts": steps_done + recipe.warm_up_steps,
         "train_freq": recipe.rollout_steps,
