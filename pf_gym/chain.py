@@ -15,7 +15,7 @@ import numpy as np
 from llvmlite import binding
 
 from pf_gym.constants import Constants
-from pf_gym.jit import Function, Ints, kernel
+from pf_gym.jit import Function, Ints, Room, kernel, room
 
 Work = Callable[[Ints], None]
 _ROWS = numba.int64[::1]
@@ -75,9 +75,13 @@ def copy_rows(rows: Ints, source: Any, target: Any) -> None:
 
 
 class Chain:
-    """`address` is that of a C function of (rows, their count), which returns 1 if it fails."""
+    """`address` is that of a C function of (rows, their count), which returns 1 if it fails.
+
+    It has rooms of its own, so one thread at a time may call it.
+    """
 
     def __init__(self, calls: list[tuple[Any, tuple[Any, ...]]]) -> None:
+        calls = [(compiled, _with_new_rooms(arguments)) for compiled, arguments in calls]
         links = "".join(_link(n, *call) for n, call in enumerate(calls))
         module = binding.parse_assembly(_FUNCTION.format(links=links))
         machine = binding.Target.from_default_triple().create_target_machine(opt=0, jit=True)
@@ -85,6 +89,10 @@ class Chain:
         self._engine.finalize_object()
         self._calls = calls  # the function holds bare addresses, which must outlive it
         self.address: int = self._engine.get_function_address("run")
+
+    def copy(self) -> "Chain":
+        """The same calls, for another thread."""
+        return Chain(self._calls)
 
 
 def record(work: Work) -> Chain | None:
@@ -95,6 +103,12 @@ def record(work: Work) -> Chain | None:
     except _NeedsPythonError:
         return None
     return Chain(recording.calls)
+
+
+def _with_new_rooms(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return getattr(type(value), "_make", tuple)(map(_with_new_rooms, value))
+    return room(value.shape, value.dtype) if isinstance(value, Room) else value
 
 
 def _link(n: int, compiled: Any, arguments: tuple[Any, ...]) -> str:

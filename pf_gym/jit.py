@@ -44,6 +44,15 @@ def inline(function: Function) -> Function:
     return cast(Function, _compile(function, forceinline=True, no_cfunc_wrapper=True))
 
 
+def allocates(function: Function) -> Function:
+    """Mark a kernel that makes or returns arrays. The others save the time of counting references.
+
+    It goes below `kernel`, `inline` or `stage`. Without it, numba says "NRT required".
+    """
+    vars(function)["allocates"] = True
+    return function
+
+
 def aligned(shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> NDArray[Any]:
     """Zeros that start on a cache line, so that no vector load straddles two."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
@@ -52,12 +61,21 @@ def aligned(shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> NDArray[An
     return raw[start : start + size].view(dtype).reshape(shape)
 
 
+class Room(np.ndarray):
+    """An array that a stage works in and keeps nothing in. In a chain, each thread has its own."""
+
+
+def room(shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> NDArray[Any]:
+    return aligned(shape, dtype).view(Room)
+
+
 def records(size: int, **fields: DTypeLike) -> Records:
     """Zeroed rows, whose fields a kernel reads and writes as attributes."""
     return np.zeros(size, np.dtype(list(fields.items()), align=True))
 
 
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
+    options["_nrt"] = hasattr(function, "allocates")
     return numba.njit(error_model="numpy", fastmath=_FASTMATH, **options)(function)
 
 
@@ -71,14 +89,6 @@ def _stamp(function: Callable[..., Any]) -> list[float]:
             )
         _sources[function.__module__] = files
     return [Path(file).stat().st_mtime for file in sorted(_sources[function.__module__])]
-
-
-@kernel
-def scratch_floats(count: int) -> Floats:
-    """Like `aligned`, but inside a kernel, and not cleared."""
-    raw = np.empty(count + 16, np.float32)
-    start = (64 - np.int64(raw.ctypes.data) % 64) // 4
-    return raw[start : start + count]
 
 
 class _CompileNotice(event.Listener):

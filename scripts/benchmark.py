@@ -215,7 +215,7 @@ def stage_times() -> dict[str, float]:
     for stage, methods in stages.items():
         for owner, name in methods:
             setattr(owner, name, partial(timed, stage, getattr(owner, name)))
-    simulation._workers._chains["_step"] = None  # a chain would run past the timers
+    simulation._workers._chains["_step"] = []  # a chain would run past the timers
     rows = []
     for _ in range(ROUNDS):
         spent.clear()

@@ -1,3 +1,5 @@
+import ctypes
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -6,12 +8,19 @@ from gymnasium.utils.env_checker import data_equivalence
 from pf_gym.catalogue import ENVIRONMENTS, env_id
 from pf_gym.chain import copy_rows, record, stage
 from pf_gym.envs import workers
+from pf_gym.jit import room
 
 
 @stage
 def _add(rows, values, amounts, times, really):
     for row in rows:
         values[row, 0] += (amounts[0] + amounts[1]) * times * really
+
+
+@stage
+def _show_room(rows, rooms, addresses):
+    for row in rows:
+        addresses[row] = rooms[0].ctypes.data
 
 
 @stage
@@ -42,6 +51,15 @@ def test_work_that_reads_its_rows_in_python_is_not_chained_and_nothing_of_it_is_
     values = np.zeros((9, 1))
     assert record(lambda rows: (_add(rows, values, (1.0, 1.0), 1, True), use(rows))) is None
     assert not values.any()
+
+
+def test_no_two_threads_work_in_the_same_room():
+    shared, addresses = room((8,)), np.zeros(2, np.uint64)
+    chain = record(lambda rows: _show_room(rows, (shared,), addresses))
+    call = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_int64)
+    for own, rows in zip((chain, chain.copy()), np.array([[0], [1]]), strict=True):
+        assert call(own.address)(rows.ctypes.data, 1) == 0
+    assert len({0, shared.ctypes.data, *addresses.tolist()}) == 4
 
 
 def test_a_kernel_that_fails_in_a_chain_is_not_passed_over():

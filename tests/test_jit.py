@@ -11,8 +11,9 @@ import numpy as np
 import pytest
 
 import pf_gym
+from pf_gym.belief.learning import count_repeats
 from pf_gym.belief.nearest import find_nearest_poses
-from pf_gym.belief.quantise import add_by_cell, learning_rates
+from pf_gym.belief.quantise import add_by_cell
 from pf_gym.belief.streams import fill_normal, new_stream
 from pf_gym.belief.weights import reweigh
 from pf_gym.robot.cloud import moments
@@ -32,7 +33,7 @@ DRAW = "from pf_gym.belief import streams; print(streams.uniform(streams.new_str
         (move_particles, (POINTS, (1.0, 1.0), (1.0, 1.0), 0.1, ROW, ROW), "cvttps2dq"),
         (add_fit, (ROW, 2, 0.1, 0.0, ROW), "divps"),
         (reweigh, (ROW, ROW, ROW), "cvttps2dq"),
-        (learning_rates, (ROW, 0.9, ROW), "cvttps2dq"),
+        (count_repeats, (ROW, CELLS), "cvttps2dq"),
         (find_nearest_poses, (POINTS, POINTS, 1.0, POINTS, CELLS, ROW), "pmaxsd|pcmpgtd"),
         (add_by_cell, (CELLS, ROW, ROW), "pcmpeqd"),
         (moments, (POINTS, ROW, ROW, np.ones(4), np.ones((3, 3))), "subps"),

@@ -15,7 +15,7 @@ from torch.autograd.function import once_differentiable
 
 from pf_gym.belief.approximate import exp
 from pf_gym.belief.lanes import LANES, largest, load, splat, store, total, where
-from pf_gym.jit import Floats, f32, inline, kernel
+from pf_gym.jit import Floats, allocates, f32, inline, kernel
 
 Columns = tuple[Floats, ...]
 
@@ -95,6 +95,7 @@ def _softmax(scores: Floats) -> None:
 
 
 @kernel
+@allocates
 def _forward(
     columns: Columns, weight: Floats, bias: Floats, query: Floats, shares: Floats
 ) -> Floats:
@@ -131,6 +132,7 @@ def _unpool(
 
 
 @kernel
+@allocates
 def _backward(
     columns: Columns, weight: Floats, bias: Floats, query: Floats, shares: Floats, d_pooled: Floats
 ) -> tuple[Floats, Floats, Floats]:

@@ -65,6 +65,12 @@ def cos_sin_within(turns: float) -> tuple[float, float]:
 
 
 @inline
+def within_half_turn(turns: float) -> float:
+    """The same angle, less the nearest whole number of turns (|turns| < 2^31)."""
+    return turns - f32(np.int32(turns + math.copysign(f32(0.5), turns)))
+
+
+@inline
 def cos_sin(turns: float) -> tuple[float, float]:
-    """The same for any angle, in whole turns (|turns| < 2^31)."""
-    return cos_sin_within(turns - f32(np.int32(turns + math.copysign(f32(0.5), turns))))
+    """cos and sin of any angle, in whole turns."""
+    return cos_sin_within(within_half_turn(turns))

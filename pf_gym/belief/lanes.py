@@ -10,15 +10,11 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import extending
 from numba.core import cgutils, types
 from numba.extending import models, overload, register_model
 
+from pf_gym.intrinsics import call, intrinsic, repeat
 from pf_gym.jit import inline
-
-intrinsic: Callable[[Any], Any] = (
-    extending.intrinsic
-)  # it drops the first argument, unknown to mypy
 
 LANES = 16
 _INT = ir.IntType(32)
@@ -43,7 +39,7 @@ def splat(_: Any, array: Any, value: Any) -> Any:
     """`value` in every lane, with the dtype of `array`."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _repeat(builder, context.cast(builder, args[1], value, array.dtype))
+        return repeat(builder, context.cast(builder, args[1], value, array.dtype), LANES)
 
     return _Lanes(array.dtype)(array, value), emit
 
@@ -60,7 +56,7 @@ def load(_: Any, array: Any, start: Any) -> Any:
             with whole:
                 builder.store(builder.load(place[0], align=4), lanes)
             with part:
-                masked = _call(builder, _masked("load", array), vector, [*place, vector(None)])
+                masked = call(builder, _masked("load", array), vector, [*place, vector(None)])
                 builder.store(masked, lanes)
         return builder.load(lanes)
 
@@ -74,7 +70,7 @@ def load_columns(_: Any, rows: Any, start: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector = ir.VectorType(context.get_value_type(rows.dtype), 4 * LANES)
         place = _place(context, builder, rows, args[0], builder.mul(args[1], args[1].type(4)), 4)
-        block = _call(builder, _masked("load", rows, 4), vector, [*place, vector(None)])
+        block = call(builder, _masked("load", rows, 4), vector, [*place, vector(None)])
         picks = (ir.VectorType(_INT, LANES)(list(range(k, 4 * LANES, 4))) for k in range(4))
         columns = [builder.shuffle_vector(block, block, pick) for pick in picks]
         return context.make_tuple(builder, signature.return_type, columns)
@@ -94,7 +90,7 @@ def store(_: Any, array: Any, start: Any, lanes: Any) -> Any:
             with whole:
                 builder.store(args[2], place[0], align=4)
             with part:
-                _call(builder, _masked("store", array), ir.VoidType(), [args[2], *place])
+                call(builder, _masked("store", array), ir.VoidType(), [args[2], *place])
 
     signature = types.none(array, types.intp, _Lanes(array.dtype))
     return (signature, emit) if array.layout == "C" else None
@@ -117,24 +113,26 @@ def as_bits(_: Any, lanes: Any) -> Any:
 
 
 @intrinsic
-def blend_four(_: Any, rows: Any, row: Any, target: Any, rate: Any) -> Any:
-    """`rows[row] += rate * (target - rows[row])` in one vector, for contiguous rows (N, 4)."""
+def reinterpret(_: Any, lanes: Any) -> Any:
+    """The int32 lanes with the bits of these float32 lanes, or the other way round."""
+    other = _Lanes(types.int32 if lanes.dtype == types.float32 else types.float32)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        data = context.make_array(rows)(context, builder, args[0]).data
-        vector = ir.VectorType(data.type.pointee, 4)
-        address = builder.gep(builder.bitcast(data, vector.as_pointer()), [args[1]])
-        old, new = builder.load(address, align=4), vector(None)
-        for axis, value in enumerate(cgutils.unpack_tuple(builder, args[2])):
-            new = builder.insert_element(new, value, _INT(axis))
-        # Only one fused operation waits for `old`, which the last particle may just have stored.
-        rates = _repeat(builder, args[3], 4)
-        parts = [old, builder.fsub(vector([1.0] * 4), rates), builder.fmul(new, rates)]
-        name = f"llvm.fmuladd.v4f{rows.dtype.bitwidth}"
-        builder.store(_call(builder, name, vector, parts), address, align=4)
+        return builder.bitcast(args[0], context.get_value_type(other))
 
-    signature = types.none(rows, types.intp, types.UniTuple(rows.dtype, 4), rows.dtype)
-    return (signature, emit) if rows.layout == "C" else None
+    return other(lanes), emit
+
+
+@intrinsic
+def maximum(_: Any, first: Any, second: Any) -> Any:
+    """The larger, lane by lane."""
+    return first(first, second), lambda _, builder, __, args: _larger(builder, *args)
+
+
+def _larger(builder: Any, first: Any, second: Any) -> Any:
+    whole = isinstance(first.type.element, ir.IntType)
+    compare = builder.icmp_signed if whole else builder.fcmp_ordered
+    return builder.select(compare("<", first, second), second, first)
 
 
 def _folding(combine: Callable[[Any, Any, Any], Any]) -> Any:
@@ -152,7 +150,7 @@ def _folding(combine: Callable[[Any, Any, Any], Any]) -> Any:
 
 
 total = _folding(lambda builder, a, b: builder.fadd(a, b))
-_greatest = _folding(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), b, a))
+_greatest = _folding(_larger)
 
 
 @inline
@@ -169,11 +167,6 @@ def largest(values: Any) -> Any:
     return top
 
 
-def _repeat(builder: Any, scalar: Any, width: int = LANES) -> Any:
-    first = builder.insert_element(ir.VectorType(scalar.type, width)(None), scalar, _INT(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(_INT, width)(None))
-
-
 def _place(
     context: Any, builder: Any, kind: Any, array: Any, start: Any, sets: int = 1
 ) -> list[Any]:
@@ -184,7 +177,7 @@ def _place(
     positions = ir.VectorType(_INT, width)(list(range(width)))
     vector = ir.VectorType(array.data.type.pointee, width)
     address = builder.bitcast(builder.gep(array.data, [start]), vector.as_pointer())
-    return [address, _INT(4), builder.icmp_signed("<", positions, _repeat(builder, left, width))]
+    return [address, _INT(4), builder.icmp_signed("<", positions, repeat(builder, left, width))]
 
 
 def _whole(context: Any, builder: Any, kind: Any, array: Any, start: Any) -> Any:
@@ -197,13 +190,8 @@ def _masked(operation: str, array: Any, sets: int = 1) -> str:
     return f"llvm.masked.{operation}.v{sets * LANES}{letter}{array.dtype.bitwidth}.p0"
 
 
-def _call(builder: Any, name: str, result: Any, args: list[Any]) -> Any:
-    kind = ir.FunctionType(result, [arg.type for arg in args])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
-
-
 def _define(operation: Any, build: Callable[[Any, Any, Any], Any]) -> None:
-    """Give float lanes an operator, whose right side is lanes or one number."""
+    """Give lanes an operator, whose right side is lanes or one number."""
 
     @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:
@@ -211,7 +199,7 @@ def _define(operation: Any, build: Callable[[Any, Any, Any], Any]) -> None:
             if isinstance(right, _Lanes):
                 return build(builder, *args)
             scalar = context.cast(builder, args[1], right, left.dtype)
-            return build(builder, args[0], _repeat(builder, scalar))
+            return build(builder, args[0], repeat(builder, scalar, LANES))
 
         return (_Lanes(types.boolean) if operation is operator.lt else left)(left, right), emit
 
@@ -224,3 +212,6 @@ _define(operator.add, lambda builder, left, right: builder.fadd(left, right, fla
 _define(operator.sub, lambda builder, left, right: builder.fsub(left, right, flags=_FLAGS))
 _define(operator.mul, lambda builder, left, right: builder.fmul(left, right, flags=_FLAGS))
 _define(operator.lt, lambda builder, left, right: builder.fcmp_ordered("<", left, right))
+_define(operator.and_, lambda builder, left, right: builder.and_(left, right))
+_define(operator.or_, lambda builder, left, right: builder.or_(left, right))
+_define(operator.xor, lambda builder, left, right: builder.xor(left, right))

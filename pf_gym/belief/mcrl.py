@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 from pf_gym.belief.checks import as_codebook, as_number, as_points, as_weights
 from pf_gym.belief.quantise import (
     INITIAL_DISTORTION,
+    Scratch,
     Thresholds,
     decay_table,
-    plain_scratch,
+    make_scratch,
     update_codebook,
 )
 from pf_gym.errors import InputError
@@ -90,6 +91,7 @@ class MCRL:
             self._mean_distortion,
             decay_table(len(points), size, self._tau),
             self._thresholds,
+            make_scratch(len(points), np.float64),
         )
 
 
@@ -101,6 +103,7 @@ def _update(
     previous_mean: float,
     decay: Floats,
     thresholds: Thresholds,
+    scratch: Scratch,
 ) -> tuple[float, float]:
     """`update_codebook`, compiled for any number of dimensions."""
     codebook, distortions, masses = state
@@ -114,5 +117,5 @@ def _update(
         previous_mean,
         decay,
         thresholds,
-        plain_scratch(weights),
+        scratch,
     )

@@ -8,11 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from pf_gym.belief.approximate import at_least
-from pf_gym.belief.lanes import LANES, largest, load, load_columns, splat, store, where
+from pf_gym.belief.lanes import (
+    LANES,
+    largest,
+    load,
+    load_columns,
+    maximum,
+    reinterpret,
+    splat,
+    store,
+    where,
+)
 from pf_gym.jit import Floats, Ints, f32, inline, kernel
 
-_GROUP = 5  # weight vectors whose planes fit in the registers together
+PLANE_ROWS = 7  # four slopes, a constant, a squared distance, and an index
 _ROUNDING = 1.2e-7  # of a float32, relative to its size
 i32: Any = np.int32
 
@@ -34,20 +43,6 @@ def find_nearest(points: Floats, codebook: Floats, dims: int, cells: Ints, squar
 
 
 @inline
-def _plane(planes: Floats, n: int, tags: int) -> Any:
-    n = min(n, planes.shape[1] - 1)
-    return planes[0, n], planes[1, n], planes[2, n], planes[3, n], planes[4, n], i32(tags - n)
-
-
-@inline
-def _tagged_gain(pose: Any, plane: Any, tags: int) -> int:
-    gain = (
-        plane[4] + pose[0] * plane[0] + pose[1] * plane[1] + pose[2] * plane[2] + pose[3] * plane[3]
-    )
-    return i32(i32(f32(gain).view(i32) & i32(~tags)) | plane[5])
-
-
-@inline
 def _fill_planes(codebook: Floats, planes: Floats) -> float:
     """Each weight vector's gain, as 4 slopes and a constant. Returns the furthest's square."""
     x, y, cos, sin = codebook[0, 0], codebook[0, 1], codebook[0, 2], codebook[0, 3]
@@ -65,34 +60,26 @@ def _fill_planes(codebook: Floats, planes: Floats) -> float:
 
 
 @inline
-def _find_gains(points: Floats, origin: Floats, planes: Floats, tags: int, best: Ints) -> None:
-    """The largest gain of each particle. Its low bits, `tags`, say whose it is."""
-    x, y = origin[0], origin[1]
-    best[:] = tags  # the first weight vector gains 0
-    for n in range(1, planes.shape[1], _GROUP):
-        group = (
-            _plane(planes, n, tags),
-            _plane(planes, n + 1, tags),
-            _plane(planes, n + 2, tags),
-            _plane(planes, n + 3, tags),
-            _plane(planes, n + 4, tags),
-        )
-        for m in range(len(best)):
-            pose, top = (points[0, m] - x, points[1, m] - y, points[2, m], points[3, m]), best[m]
-            for k in range(_GROUP):  # floats that are not negative order as their bits do
-                top = max(top, _tagged_gain(pose, group[k], tags))
-            best[m] = top
+def _best_gains(pose: Any, planes: Floats, tags: int, best: Any) -> Any:
+    """The largest gain in each lane, as int32. Its low bits, `tags`, say whose it is."""
+    for n in range(1, planes.shape[1]):
+        gain = pose[0] * planes[0, n] + planes[4, n]
+        gain = gain + pose[1] * planes[1, n] + pose[2] * planes[2, n] + pose[3] * planes[3, n]
+        # Floats that are not negative order as their bits do.
+        best = maximum(best, (reinterpret(gain) | tags) ^ f32(planes[6, n]).view(i32))
+    return best
 
 
 @kernel
 def find_nearest_poses(
     points: Floats, codebook: Floats, tolerance: float, planes: Floats, cells: Ints, squares: Floats
 ) -> None:
-    """`find_nearest` in half the operations, for float32 x, y, cos and sin. `planes` is (6, N).
+    """`find_nearest` in half the operations, for float32 x, y, cos and sin.
 
     A weight vector's gain is how much nearer it is, squared, than the first one. That is linear in
     the particle, but it is a difference of large numbers if the codebook is far flung. Where it
-    could be out by more than `tolerance`, the plain way is taken.
+    could be out by more than `tolerance`, the plain way is taken. `planes`
+    (PLANE_ROWS, N) is scratch.
     """
     tags = i32(1)
     while tags < len(codebook) - 1:
@@ -101,11 +88,15 @@ def find_nearest_poses(
     if _ROUNDING * ((tags + 4) * reach + 4 * np.sqrt(reach)) > tolerance:
         find_nearest(points, codebook, 4, cells, squares)
         return
-    _find_gains(points, codebook[0], planes, tags, cells)
     x, y, cos, sin = codebook[0, 0], codebook[0, 1], codebook[0, 2], codebook[0, 3]
-    for m in range(len(squares)):
-        square = (points[0, m] - x) ** 2 + (points[1, m] - y) ** 2
-        square += (points[2, m] - cos) ** 2 + (points[3, m] - sin) ** 2
-        squares[m] = at_least(square - i32(cells[m] & i32(~tags)).view(f32), f32(0))
-    for m in range(len(cells)):
-        cells[m] = i32(~cells[m]) & tags
+    for n in range(len(codebook)):
+        planes[6, n] = i32(n).view(f32)
+    for start in range(0, len(cells), LANES):
+        dx, dy = load(points[0], start) - x, load(points[1], start) - y
+        pose = dx, dy, load(points[2], start), load(points[3], start)
+        best = _best_gains(pose, planes, tags, splat(cells, tags))  # the first one gains 0
+        store(cells, start, (best & tags) ^ tags)
+        if len(squares):
+            dcos, dsin = pose[2] - cos, pose[3] - sin
+            square = dy * dy + dx * dx + dcos * dcos + dsin * dsin - reinterpret(best & ~tags)
+            store(squares, start, maximum(splat(squares, 0), square))

@@ -11,7 +11,7 @@ import numpy as np
 
 from pf_gym.belief.approximate import SMALLEST_EXPONENT, exp, log
 from pf_gym.belief.lanes import LANES, as_bits, largest, load, splat, store, where
-from pf_gym.jit import Floats, f32, inline
+from pf_gym.jit import Floats, allocates, f32, inline
 
 # A float32's bits are nearly linear in its logarithm: those of e^x are about _SLOPE x + _ONE.
 _SLOPE, _ONE = 2**23 / math.log(2), 127 << 23
@@ -32,6 +32,7 @@ def _arrivals(
 
 
 @inline
+@allocates
 def _rough_densities(
     points: Floats, centres: Floats, log_weights: Floats, dims: int, out: Floats
 ) -> float:
@@ -59,6 +60,7 @@ def _rough_densities(
 
 
 @inline
+@allocates
 def most_probable(
     points: Floats, log_likelihoods: Floats, centres: Floats, log_weights: Floats, dims: int
 ) -> int:
@@ -82,6 +84,7 @@ def most_probable(
 
 
 @inline
+@allocates
 def extend_paths(
     points: Floats, log_likelihoods: Floats, centres: Floats, scores: Floats, dims: int
 ) -> int:

@@ -9,11 +9,12 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from pf_gym.belief.approximate import at_least, log
-from pf_gym.belief.lanes import blend_four, largest
-from pf_gym.belief.nearest import find_nearest, find_nearest_poses
-from pf_gym.jit import Floats, Ints, f32, inline, kernel, scratch_floats
+from pf_gym.belief.learning import count_repeats, fill_rates, learn
+from pf_gym.belief.nearest import PLANE_ROWS, find_nearest, find_nearest_poses
+from pf_gym.jit import Floats, Ints, f32, inline, kernel, room
 
 INITIAL_DISTORTION = 0.001
 _TOLERANCE = 2e-3  # of the summed distortion; a squared distance may be out by this at most
@@ -38,18 +39,20 @@ class Scratch(NamedTuple):
 
     cells: Ints  # (M,)
     values: Floats  # (M,)
-    planes: Floats | None  # (6, N)
+    repeats: Ints  # (M,)
+    rates: Floats  # (2, M + 1)
+    planes: Floats | None  # (PLANE_ROWS, N)
 
 
-@inline
-def pose_scratch(particles: int, vectors: int) -> Scratch:
-    cells, values = scratch_floats(particles).view(np.int32), scratch_floats(particles)
-    return Scratch(cells, values, scratch_floats(6 * vectors).reshape(6, vectors))
-
-
-@inline
-def plain_scratch(weights: Floats) -> Scratch:
-    return Scratch(np.empty(len(weights), np.int32), np.empty_like(weights), None)
+def make_scratch(particles: int, dtype: DTypeLike, pose_vectors: int = 0) -> Scratch:
+    """For float32 poses, give the number of weight vectors: they have a quicker search."""
+    return Scratch(
+        cells=room((particles,), np.int32),
+        values=room((particles,), dtype),
+        repeats=room((particles,), np.int32),
+        rates=room((2, particles + 1), dtype),
+        planes=room((PLANE_ROWS, pose_vectors)) if pose_vectors else None,
+    )
 
 
 @inline
@@ -112,74 +115,6 @@ def evenness(distortions: Floats) -> tuple[float, float]:
     return min(max(entropy, 0.0), 1.0), whole / len(distortions)
 
 
-@kernel
-def learning_rates(weights: Floats, entropy: float, rates: Floats) -> None:
-    """1 - entropy^r for each particle: r steps of rate 1 - entropy, r being its share of M."""
-    real = rates.dtype.type
-    count, bits = real(len(weights)), np.int32(0)
-    for m in range(len(weights)):
-        bits = np.int32(bits | np.int32(weights[m] * count + real(0.5)))
-        rates[m] = 0
-    # Powers by squaring: one pass over the particles for each bit that some r has.
-    bit = np.int32(1)
-    while bit <= bits:
-        rate = real(1 - entropy)
-        for m in range(len(weights)):
-            taken = np.int32(np.int32(weights[m] * count + real(0.5)) & bit) != 0
-            rates[m] += (rate if taken else real(0)) * (real(1) - rates[m])
-        bit, entropy = np.int32(2 * bit), entropy * entropy
-
-
-@inline
-def _pull(codebook: Floats, n: int, points: Floats, m: Any, rate: float, dims: int) -> None:
-    """Move weight vector n towards particle m."""
-    if dims == 4:
-        blend_four(codebook, n, (points[0, m], points[1, m], points[2, m], points[3, m]), rate)
-    else:
-        for axis in range(dims):
-            codebook[n, axis] += rate * (points[axis, m] - codebook[n, axis])
-
-
-@inline
-def learn(
-    points: Floats,
-    cells: Ints,
-    rates: Floats,
-    codebook: Floats,
-    distortions: Floats,
-    dims: int,
-    overloaded: float,
-    fresh: float,
-) -> None:
-    """Pull each weight vector towards its particles, in their order.
-
-    A particle whose cell has a distortion above `overloaded` gets the least used weight vector
-    instead, and both cells start again from the distortion `fresh`.
-    """
-    done, watching = np.uint64(0), largest(distortions) > overloaded
-    while watching and done < len(cells):
-        if distortions[cells[done]] > overloaded:
-            idle = _least(distortions)
-            for axis in range(dims):
-                codebook[idle, axis] = points[axis, done]
-            distortions[cells[done]] = distortions[idle] = fresh
-            watching = largest(distortions) > overloaded
-        else:
-            _pull(codebook, cells[done], points, done, rates[done], dims)
-        done += np.uint64(1)
-    # No cell is overloaded any more, so the rest of the particles need no test.
-    for m in range(done, np.uint64(len(cells))):
-        _pull(codebook, cells[m], points, m, rates[m], dims)
-
-
-@inline
-def _least(values: Floats) -> int:
-    least = 0
-    for index in range(len(values)):
-        least = index if values[index] < values[least] else least
-    return least
-
-
 @inline
 def update_codebook(
     points: Floats,
@@ -194,7 +129,7 @@ def update_codebook(
     scratch: Scratch,
 ) -> tuple[float, float]:
     """One mCRL update, in place. Returns the entropy, and the next update's `previous_mean`."""
-    cells, values, planes = scratch
+    cells, values, repeats, rates, planes = scratch
     _find_cells(points, codebook, dims, _TOLERANCE * distortions.sum(), planes, cells, values)
     _charge(weights, decay, distortions, scratch)
     entropy, mean = evenness(distortions)
@@ -202,8 +137,9 @@ def update_codebook(
     real: Any = distortions.dtype.type
     limit = real(thresholds.distortion * mean)
     overloaded = limit if entropy < thresholds.entropy else real(np.inf)
-    learning_rates(weights, entropy, values)
-    learn(points, cells, values, codebook, distortions, dims, overloaded, min(previous_mean, limit))
+    fill_rates(entropy, count_repeats(weights, repeats), rates)
+    fresh = min(previous_mean, limit)
+    learn(points, cells, repeats, rates, codebook, distortions, dims, overloaded, fresh)
     _find_cells(points, codebook, dims, _TOLERANCE * distortions.sum(), planes, cells, values[:0])
     masses[:] = 0
     add_by_cell(cells, weights, masses)

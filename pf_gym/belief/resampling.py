@@ -10,7 +10,7 @@ from typing import Literal, get_args
 import numpy as np
 
 from pf_gym.belief.streams import Stream, uniform
-from pf_gym.jit import Floats, Ints, kernel
+from pf_gym.jit import Floats, Ints, allocates, kernel
 
 Scheme = Literal["systematic", "stratified", "multinomial", "residual"]
 _FIXED = 2.0**32  # one slot in fixed point, whose running sum is quicker than a float's
@@ -41,6 +41,7 @@ def locate(weights: Floats, positions: Floats, ancestors: Ints) -> None:
 
 
 @kernel
+@allocates
 def systematic(weights: Floats, stream: Stream, ancestors: Ints) -> None:
     """Evenly spaced positions, with one random offset."""
     # Without a branch: each particle marks the slot at which its copies would begin, and a later
@@ -59,6 +60,7 @@ def systematic(weights: Floats, stream: Stream, ancestors: Ints) -> None:
 
 
 @kernel
+@allocates
 def stratified(weights: Floats, stream: Stream, ancestors: Ints) -> None:
     """One random position in each of as many equal strata."""
     positions = np.empty(len(ancestors))
@@ -68,6 +70,7 @@ def stratified(weights: Floats, stream: Stream, ancestors: Ints) -> None:
 
 
 @kernel
+@allocates
 def multinomial(weights: Floats, stream: Stream, ancestors: Ints) -> None:
     """Independent positions."""
     # Running sums of exponential draws, over one sum more, are sorted uniform draws.
@@ -82,6 +85,7 @@ def multinomial(weights: Floats, stream: Stream, ancestors: Ints) -> None:
 
 
 @kernel
+@allocates
 def residual(weights: Floats, stream: Stream, ancestors: Ints) -> None:
     """Each particle's whole number of expected copies, and the rest by multinomial draws."""
     total = _extent(weights)[0]

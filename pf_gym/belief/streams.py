@@ -68,16 +68,16 @@ def _fraction(bits: np.uint32) -> float:
 
 
 @inline
-def _radius(chance: float) -> float:
-    """Box and Muller's radius. The smallest fraction gives 6.6 standard deviations."""
-    return math.sqrt(abs(f32(2) * log(chance)))
+def _squared_radius(chance: float) -> float:
+    """Of Box and Muller's draw. The smallest fraction gives 6.6 standard deviations."""
+    return abs(f32(2) * log(chance))
 
 
 @kernel
 def normal_pair(stream: Stream) -> tuple[float, float]:
     """Two independent draws from N(0, 1)."""
     bits = draw_bits(stream)
-    radius = _radius(_fraction(np.uint32(bits)))
+    radius = math.sqrt(_squared_radius(_fraction(np.uint32(bits))))
     cos, sin = cos_sin(_fraction(np.uint32(bits >> np.uint64(32))))
     return np.float64(radius * cos), np.float64(radius * sin)
 
@@ -87,7 +87,7 @@ def fill_uniform(stream: Stream, first: Floats, second: Floats) -> None:
     """Fill two float32 arrays (M,) with independent draws from (0, 1]."""
     key = draw_bits(stream)
     low, high = np.uint32(key), np.uint32(key >> np.uint64(32))
-    for m in range(len(first)):
+    for m in range(np.int32(len(first))):  # counted in 64 bits, a vector holds half as many
         # Half the key enters after the first round, so two keys never give shifted copies.
         bits = _mix32(np.uint32(np.uint32(m) + low), 0x9E3779B1)
         bits = _mix32(_mix32(np.uint32(bits ^ high), 0x21F0AAAD), 0x735A2D97)
@@ -100,7 +100,7 @@ def fill_normal(stream: Stream, first: Floats, second: Floats) -> None:
     # Short loops let the processor overlap their rounds; one long loop is slower.
     fill_uniform(stream, first, second)
     for m in range(len(first)):
-        first[m] = _radius(first[m])
+        first[m] = _squared_radius(first[m])
     for m in range(len(first)):
-        cos, sin = cos_sin_within(second[m] - f32(0.5))
-        first[m], second[m] = first[m] * cos, first[m] * sin
+        radius, (cos, sin) = math.sqrt(first[m]), cos_sin_within(second[m] - f32(0.5))
+        first[m], second[m] = radius * cos, radius * sin

@@ -15,11 +15,11 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 
-from pf_gym.belief.lanes import intrinsic
 from pf_gym.chain import Chain, Work, record
+from pf_gym.intrinsics import intrinsic
 from pf_gym.jit import Ints, kernel
 
-_BITE = 4  # rows
+_BITE = 8  # rows
 _LEAST_SHARE = 8  # rows; for fewer, waking a thread costs more than it saves
 _PATIENCE = 20_000  # looks at whether the others have finished, before sleeping instead
 _LINE = 8  # counters in a cache line; each thread's stands in a line of its own
@@ -89,14 +89,16 @@ class Workers:
     def __init__(self, threads: int) -> None:
         self._threads = threads
         self._owner = 0  # the process that started them
-        self._chains: dict[str, Chain | None] = {}
+        self._chains: dict[str, list[Chain]] = {}  # by the work's name, one for each thread
 
     def run(self, work: Work, rows: Ints) -> None:
         """Do `work` on the rows. If part of it is Python, the caller's thread does it alone."""
         if work.__name__ not in self._chains:
-            self._chains[work.__name__] = record(work)
-        if chain := self._chains[work.__name__]:
-            self._share(chain, np.ascontiguousarray(rows, np.int64))
+            chain = record(work)
+            others = (chain.copy() for _ in range(1, self._threads) if chain)
+            self._chains[work.__name__] = [chain, *others] if chain else []
+        if own := self._chains[work.__name__]:
+            self._share(own, np.ascontiguousarray(rows, np.int64))
         elif len(rows):
             work(rows)
 
@@ -108,15 +110,15 @@ class Workers:
     def __reduce__(self) -> tuple[Any, ...]:
         return Workers, (self._threads,)
 
-    def _share(self, chain: Chain, rows: Ints) -> None:
+    def _share(self, chains: list[Chain], rows: Ints) -> None:
         threads = min(self._threads, len(rows) // _LEAST_SHARE) or 1
         counters = np.zeros(_LINE * (1 + threads), np.int64)
         if threads > 1:
             if self._owner != os.getpid():
                 self._start()
-            for jobs in self._queues[: threads - 1]:
+            for jobs, chain in zip(self._queues, chains[1:threads], strict=False):
                 jobs.put((chain, rows, counters, threads))
-        while not _run(chain.address, rows, counters, 0, threads):
+        while not _run(chains[0].address, rows, counters, 0, threads):
             time.sleep(1e-5)
         if counters[_FAILED]:
             raise MemoryError("A kernel could not allocate its scratch space.")

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pf_gym.belief.approximate import cos_sin
+from pf_gym.belief.approximate import cos_sin, cos_sin_within, within_half_turn
 from pf_gym.belief.streams import Stream, normal_pair, open_stream
 from pf_gym.chain import stage
 from pf_gym.config import Config, NonNegative, Positive, Share
@@ -42,12 +42,16 @@ def slip(robot: RobotSettings, speed: float, turn_rate: float) -> tuple[float, f
 
 
 @inline
+def _turned(cos: float, sin: float, turn_cos: float, turn_sin: float) -> tuple[float, float]:
+    return cos * turn_cos - sin * turn_sin, sin * turn_cos + cos * turn_sin
+
+
+@inline
 def moved(
     x: float, y: float, cos: float, sin: float, distance: float, turns: float
 ) -> tuple[float, float, float, float]:
     """A float32 pose after going straight on and then turning, by a number of whole turns."""
-    turn_cos, turn_sin = cos_sin(turns)
-    new_cos, new_sin = cos * turn_cos - sin * turn_sin, sin * turn_cos + cos * turn_sin
+    new_cos, new_sin = _turned(cos, sin, *cos_sin(turns))
     return x + distance * cos, y + distance * sin, new_cos, new_sin
 
 
@@ -60,18 +64,26 @@ def move_particles(
     speed_noise: Floats,
     turn_noise: Floats,
 ) -> None:
-    """Move each particle (4 or more, M) by the command plus its own draws (M,) of N(0, 1)."""
+    """Move each particle (4 or more, M) by the command plus its own draws (M,) of N(0, 1).
+
+    The draws are overwritten.
+    """
     distance, distance_sigma = f32(command[0] * dt), f32(sigmas[0] * dt)
     turns, turns_sigma = f32(command[1] * dt / math.tau), f32(sigmas[1] * dt / math.tau)
     for m in range(len(speed_noise)):
-        points[0, m], points[1, m], cos, sin = moved(
-            points[0, m],
-            points[1, m],
-            points[2, m],
-            points[3, m],
+        ahead, turn = (
             distance + distance_sigma * speed_noise[m],
             turns + turns_sigma * turn_noise[m],
         )
+        points[0, m] += ahead * points[2, m]
+        points[1, m] += ahead * points[3, m]
+        turn_noise[m] = within_half_turn(turn)
+    # Short loops let the processor overlap their rounds; one long loop is slower.
+    turn_cos, turn_sin = speed_noise, turn_noise
+    for m in range(len(turn_noise)):
+        turn_cos[m], turn_sin[m] = cos_sin_within(turn_noise[m])
+    for m in range(len(turn_noise)):
+        cos, sin = _turned(turn_cos[m], turn_sin[m], points[2, m], points[3, m])
         # One Newton step keeps (cos, sin) on the unit circle despite rounding.
         stretch = f32(1.5) - f32(0.5) * (cos * cos + sin * sin)
         points[2, m], points[3, m] = cos * stretch, sin * stretch

@@ -8,7 +8,7 @@ import numpy as np
 from pf_gym.belief.clusters import cluster_mean, label_clusters
 from pf_gym.belief.pairwise import extend_paths, most_probable
 from pf_gym.chain import copy_rows, stage
-from pf_gym.jit import Floats, Ints, Records, aligned, f32, kernel
+from pf_gym.jit import Floats, Ints, Records, aligned, allocates, f32, kernel
 from pf_gym.robot import ekf
 from pf_gym.robot.cloud import POSE, set_pose
 from pf_gym.robot.drive import RobotSettings, move_particles, slip
@@ -79,6 +79,7 @@ class _MostLikely(_OwnEstimator):
 
 
 @stage
+@allocates
 def _heaviest_modes(
     rows: Ints, codebook: Floats, masses: Floats, link: float, poses: Floats
 ) -> None:
@@ -109,6 +110,7 @@ def _whiten(points: Floats, near: Floats, sigmas: tuple[float, float], out: Floa
 
 
 @stage
+@allocates
 def _pairwise(
     rows: Ints,
     points: Floats,
@@ -125,12 +127,13 @@ def _pairwise(
 ) -> None:
     count = scores.shape[1]
     now, zeros = np.empty((POSE, count), np.float32), np.zeros(count, np.float32)
+    unused = zeros.copy(), zeros.copy()
     for row in rows:
         command = commands[row, 0], commands[row, 1]
         sigma_v, sigma_omega = slip(robot, *command)
         floor, centres, pose = settings.density_floor, previous[row], poses[row]
         sigmas = max(sigma_v * dt, floor), max(sigma_omega * dt, floor)
-        move_particles(centres, command, (0.0, 0.0), dt, zeros, zeros)
+        move_particles(centres, command, (0.0, 0.0), dt, *unused)
         _whiten(centres, pose, sigmas, centres)
         _whiten(points[row], pose, sigmas, now)
         fit = log_likelihoods[row] if status[row].weighed else zeros

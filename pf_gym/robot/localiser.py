@@ -11,16 +11,17 @@ import numpy as np
 
 from pf_gym.belief.quantise import (
     INITIAL_DISTORTION,
+    Scratch,
     Thresholds,
     decay_table,
-    pose_scratch,
+    make_scratch,
     update_codebook,
 )
 from pf_gym.belief.resampling import SCHEMES, Scheme, draw_ancestors, inherit
 from pf_gym.belief.streams import Stream, fill_normal, open_stream
 from pf_gym.belief.weights import make_uniform, reweigh
 from pf_gym.chain import stage
-from pf_gym.jit import Floats, Ints, Records, aligned, inline, kernel, scratch_floats
+from pf_gym.jit import Floats, Ints, Records, aligned, inline, kernel, room
 from pf_gym.robot import purposes
 from pf_gym.robot.cloud import POSE, Cloud, inject, moments, roughen, scatter
 from pf_gym.robot.drive import RobotSettings, move_codebook, move_particles, slip
@@ -108,8 +109,8 @@ def _predict(
     settings: FilterSettings,
     scheme: int,
     streams: Stream,
+    noise: tuple[Floats, Floats],
 ) -> None:
-    noise = scratch_floats(points.shape[2]), scratch_floats(points.shape[2])
     for row in rows:
         own, state, stream = points[row], status[row], streams[row]
         _resample(
@@ -161,8 +162,8 @@ def _update(
     covariances: Floats,
     decay: Floats,
     settings: FilterSettings,
+    scratch: Scratch,
 ) -> None:
-    scratch = pose_scratch(weights.shape[1], codebook.shape[1])
     thresholds = Thresholds(settings.entropy_threshold, settings.distortion_threshold)
     for row in rows:
         if status[row].weighed:
@@ -215,6 +216,8 @@ class Localiser:
         self._decay = decay_table(particles, codebook_size, tau).astype(np.float32)
         self._scheme = SCHEMES.index(resampling)
         self._streams = np.zeros((size, 2), np.uint64)
+        self._noise = self.cloud.scratch, room((particles,))
+        self._scratch = make_scratch(particles, np.float32, codebook_size)
 
     def reset(self, rows: Ints, episodes: Stream, priors: Floats) -> None:
         cloud = self.cloud
@@ -256,6 +259,7 @@ class Localiser:
             self.settings,
             self._scheme,
             self._streams,
+            self._noise,
         )
 
     def correct(self, rows: Ints, dt: float) -> None:
@@ -281,4 +285,5 @@ class Localiser:
             self.covariances,
             self._decay,
             self.settings,
+            self._scratch,
         )

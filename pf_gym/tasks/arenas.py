@@ -8,7 +8,7 @@ import numpy as np
 from pf_gym.belief.streams import Stream, between, open_stream, uniform
 from pf_gym.chain import stage
 from pf_gym.config import Box
-from pf_gym.jit import Floats, Ints, kernel
+from pf_gym.jit import Floats, Ints, allocates, kernel
 from pf_gym.robot import purposes
 from pf_gym.robot.poses import set_mode
 from pf_gym.tasks.docking_settings import GATE_THICKNESS, DockingSettings
@@ -73,6 +73,7 @@ def _build_gate(walls: Floats, dock: Floats, bounds: Floats, rules: Any) -> None
 
 
 @stage
+@allocates
 def _draw(
     rows: Ints,
     boxes: Floats,

@@ -12,7 +12,7 @@ from pf_gym.chain import copy_rows, stage
 from pf_gym.config import Config, Coordinate, NonNegative, Positive, Span
 from pf_gym.errors import InputError
 from pf_gym.files.routes import RouteFile
-from pf_gym.jit import Floats, Ints, Records, records
+from pf_gym.jit import Floats, Ints, Records, allocates, records
 from pf_gym.robot import purposes
 from pf_gym.robot.poses import set_mode
 from pf_gym.tasks.track import COLUMNS, SPACING, build_track
@@ -67,6 +67,7 @@ def _plans(size: int) -> Records:
 
 
 @stage
+@allocates
 def _draw_routes(
     rows: Ints,
     tracks: Floats,

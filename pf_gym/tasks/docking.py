@@ -11,7 +11,7 @@ import numpy as np
 
 from pf_gym.belief.streams import Stream, between, open_stream
 from pf_gym.chain import copy_rows, stage
-from pf_gym.jit import Floats, Ints, Records, inline, kernel, records
+from pf_gym.jit import Floats, Ints, Records, allocates, inline, kernel, records
 from pf_gym.robot import purposes
 from pf_gym.robot.poses import seen_from
 from pf_gym.tasks.arenas import Arenas, draw_place
@@ -112,6 +112,7 @@ def _distance(pose: Floats, place: Floats) -> float:
 
 
 @kernel
+@allocates
 def _kidnap(pose: Floats, start_box: Floats, episode: Stream) -> None:
     stream = np.empty(2, np.uint64)
     open_stream(stream, episode, purposes.KIDNAP)

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from pf_gym.jit import Floats, Ints, inline, kernel
+from pf_gym.jit import Floats, Ints, allocates, inline, kernel
 
 SPACING = 0.25  # m, at the most
 COLUMNS = 6
@@ -18,6 +18,7 @@ _JITTER = 3.0  # m; shorter legs that keep doubling back are a recorder standing
 
 
 @kernel
+@allocates
 def _spaced_out(points: Floats, least: float) -> Ints:
     """The indices of points that are each at least `least` from the one before, and of the last."""
     kept, count = np.zeros(len(points), np.int64), 1

@@ -11,7 +11,7 @@ from scipy.special import logsumexp
 
 from pf_gym.belief import pairwise, quantise, resampling
 from pf_gym.belief.clusters import cluster_mean, label_clusters
-from pf_gym.belief.nearest import find_nearest_poses
+from pf_gym.belief.nearest import PLANE_ROWS, find_nearest_poses
 from pf_gym.belief.streams import new_stream, uniform
 from pf_gym.belief.weights import reweigh
 
@@ -19,12 +19,19 @@ f32 = np.float32
 SIZES = [1, 5, 16, 37, 512]
 
 
-@numba.njit
 def _update(points, weights, codebook, distortions, masses, previous_mean, decay):
-    rule, room = quantise.Thresholds(0.985, 1.4), quantise.pose_scratch(len(weights), len(masses))
-    return quantise.update_codebook(
+    rule, room = (
+        quantise.Thresholds(0.985, 1.4),
+        quantise.make_scratch(len(weights), f32, len(masses)),
+    )
+    return _compiled_update(
         points, weights, codebook, distortions, masses, 4, previous_mean, decay, rule, room
     )
+
+
+@numba.njit
+def _compiled_update(*arguments):
+    return quantise.update_codebook(*arguments)
 
 
 @numba.njit
@@ -89,7 +96,8 @@ def test_the_quick_search_is_never_out_by_more_than_its_tolerance(vectors, apart
 
     points, codebook = poses(1003), poses(vectors).T.copy()
     cells, squares = np.empty(1003, np.int32), np.empty(1003, f32)
-    find_nearest_poses(points, codebook, tolerance, np.empty((6, vectors), f32), cells, squares)
+    planes = np.empty((PLANE_ROWS, vectors), f32)
+    find_nearest_poses(points, codebook, tolerance, planes, cells, squares)
     exact = cdist(points.T, codebook, "sqeuclidean")
     for found in (squares, exact[np.arange(1003), cells]):
         np.testing.assert_allclose(found, exact.min(axis=1), rtol=1e-6, atol=tolerance)

@@ -30,7 +30,7 @@ def test_particles_and_weight_vectors_move_by_the_motion_model(dt):
         return as_points(np.transpose(moved))
 
     points, codebook = as_points(poses), as_points(poses).T.copy()
-    move_particles(points, (1.2, -0.7), (0.1, 0.2), dt, *noise)
+    move_particles(points, (1.2, -0.7), (0.1, 0.2), dt, *noise.copy())
     move_codebook(codebook, (1.2, -0.7), dt)
     np.testing.assert_allclose(
         points, expected(1.2 + 0.1 * noise[0], -0.7 + 0.2 * noise[1]), atol=3e-5

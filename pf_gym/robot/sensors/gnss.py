@@ -8,7 +8,7 @@ import numpy as np
 from pf_gym.belief.streams import Stream, normal_pair
 from pf_gym.chain import stage
 from pf_gym.files.traces import Trace
-from pf_gym.jit import Floats, Ints, Records, f32, kernel, records, scratch_floats
+from pf_gym.jit import Floats, Ints, Records, allocates, f32, kernel, records
 from pf_gym.robot import ekf, purposes
 from pf_gym.robot.cloud import Cloud
 from pf_gym.robot.poses import wrap
@@ -81,6 +81,7 @@ def _weigh_fix(
 
 
 @kernel
+@allocates
 def _weigh_biased_fix(
     points: Floats,
     first: int,
@@ -130,8 +131,8 @@ def _weigh(
     dt: float,
     gnss: GnssSettings,
     coverage: Floats,
+    scratch: Floats,
 ) -> None:
-    scratch = scratch_floats(points.shape[2])
     for row in rows:
         x, y, heading = readings[row, 0], readings[row, 1], readings[row, 2]
         own, out = points[row], log_likelihoods[row]
@@ -220,6 +221,7 @@ class Gnss(Sensor):
             dt,
             self._gnss,
             self._coverage,
+            cloud.scratch,
         )
 
     def correct(

@@ -85,8 +85,10 @@ def add_fit(squares: Floats, dims: int, floor: float, degrees: float, out: Float
             out[m] += f32((degrees + dims) / 2) * log(trust)
             squares[m] = trust
     elif floor > 0:
+        for m in range(len(out)):  # two short loops are quicker than one long one
+            squares[m] = exp(f32(-0.5) * squares[m])
         for m in range(len(out)):
-            inlier = exp(f32(-0.5) * squares[m])
+            inlier = squares[m]
             out[m] += log(inlier + f32(floor))
             squares[m] = inlier / (inlier + f32(floor))
     else:
