@@ -49,7 +49,7 @@ def filter_record(settings: Settings, seeds: range) -> tuple[float, float | None
         actions, state = agent.predict(simulation.observations, state)
         simulation.step(running, actions)
         found |= carried & _near(belief.means[..., None], simulation.robots.poses)[:, 0]
-        running = running[~(referee.terminated | referee.truncated)[running]]
+        running = running[~referee.over[running]]
     alive = _near(belief.cloud.points, simulation.robots.poses) & (belief.cloud.weights > 0)
     kidnapped = task.runs["kidnapped"]
     return alive.any(axis=1).mean(), found[kidnapped].mean() if kidnapped.any() else None

@@ -34,7 +34,7 @@ def measure(name: str) -> list[str]:
         steps.append([squares, np.hypot(*errors.T), belief.entropy[rows, 0], spreads])
         if len(steps) % K_MEANS_EVERY == K_MEANS_EVERY // 2:
             ratios += [distortion_ratio(simulation, row) for row in rows]
-        rows = rows[~(referee.terminated | referee.truncated)[rows]]
+        rows = rows[~referee.over[rows]]
     squares, errors, *signs = np.hstack(steps)
     ranks = [f"{stats.spearmanr(sign, errors).statistic:.2f}" for sign in signs]
     return [f"{np.mean(squares < stats.chi2.ppf(0.95, 2)):.0%}", f"{np.mean(ratios):.2f}", *ranks]

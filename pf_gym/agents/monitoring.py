@@ -42,7 +42,7 @@ class TrainingEnv(BeliefVecEnv):
         """Hold each action for several steps, or to the end of its episode."""
         referee, rewards = self.simulation.referee, super()._advance().copy()
         for _ in range(self._hold - 1):
-            running = (~(referee.terminated | referee.truncated)).nonzero()[0]
+            running = (~referee.over).nonzero()[0]
             self.simulation.step(running, self._actions)
             rewards[running] += referee.rewards[running]
         return rewards

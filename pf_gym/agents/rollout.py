@@ -81,7 +81,7 @@ def _run_batch(
         squares[running] += (errors**2).sum(axis=1)
         if running[0] < paths:
             trail.append(places())
-        over = (referee.terminated | referee.truncated)[running]
+        over = referee.over[running]
         running = running[~over]
         if on_finish and over.any():
             on_finish(int(over.sum()))

@@ -40,11 +40,12 @@ def _begin(
     rewards: Floats,
     terminated: Bools,
     truncated: Bools,
+    over: Bools,
     vagueness: Floats,
 ) -> None:
     for row in rows:
-        steps[row], rewards[row], terminated[row], truncated[row] = 0, 0.0, False, False
-        terms[:, row], vagueness[row] = 0.0, math.inf
+        terminated[row] = truncated[row] = over[row] = False
+        steps[row], rewards[row], terms[:, row], vagueness[row] = 0, 0.0, 0.0, math.inf
 
 
 @stage
@@ -70,23 +71,24 @@ def _conclude(
     rewards: Floats,
     terminated: Bools,
     truncated: Bools,
+    over: Bools,
     succeeded: Bools,
 ) -> None:
     for row in rows:
-        over = terminated[row] or truncated[row]  # and stepped on all the same: that earns nothing
         rewards[row] = 0.0
         for k in range(len(terms)):
             term = task_terms[row, k] if k < task_terms.shape[1] else terms[k, row]
-            terms[k, row] = 0.0 if over else term
+            terms[k, row] = 0.0 if over[row] else term  # a step past the end earns nothing
             rewards[row] += terms[k, row]
-        if not over:
+        if not over[row]:
             steps[row] += 1
             terminated[row], succeeded[row] = outcomes[row] != RUNNING, outcomes[row] == SUCCESS
             truncated[row] = steps[row] >= min(time_limits[row], max_steps) and not terminated[row]
+            over[row] = terminated[row] or truncated[row]
 
 
 class Referee:
-    """Keeps the last step's results, each (B,). `succeeded` counts once an episode is over."""
+    """Keeps the last step's results, each (B,). `succeeded` counts once an episode is `over`."""
 
     def __init__(self, settings: Settings, size: int, onboard: Onboard) -> None:
         self._onboard, self._task, self._settings = onboard, onboard.task, settings
@@ -100,7 +102,7 @@ class Referee:
         self._vagueness: Floats = np.zeros(size)  # the log of the least spread so far
         self.steps, self.rewards = np.zeros(size, np.int64), np.zeros(size)
         self.terminated, self.truncated = np.zeros(size, bool), np.zeros(size, bool)
-        self.succeeded = np.zeros(size, bool)
+        self.over, self.succeeded = np.zeros(size, bool), np.zeros(size, bool)
         self.true_poses, self.estimates = np.zeros((size, 3)), np.zeros((size, 3))
 
     def begin(self, rows: Ints, truth: Floats) -> None:
@@ -112,6 +114,7 @@ class Referee:
             self.rewards,
             self.terminated,
             self.truncated,
+            self.over,
             self._vagueness,
         )
         if self._settings.certainty_reward:
@@ -136,6 +139,7 @@ class Referee:
             self.rewards,
             self.terminated,
             self.truncated,
+            self.over,
             self.succeeded,
         )
 
@@ -146,8 +150,11 @@ class Referee:
     def infos(self) -> dict[str, Any]:
         """Fresh arrays (B, ...) for each key of `info` but `is_success`."""
         infos = {"true_pose": self.true_poses.copy(), "estimate": self.estimates.copy()}
-        infos.update(zip(self._term_keys, self._terms.copy(), strict=True))
-        return infos | {name: values.copy() for name, values in self._task.measures.items()}
+        for k, key in enumerate(self._term_keys):
+            infos[key] = self._terms[k].copy()
+        for name, values in self._task.measures.items():
+            infos[name] = values.copy()
+        return infos
 
     def info(self, row: int) -> dict[str, Any]:
         """One environment's `info`."""
@@ -158,7 +165,7 @@ class Referee:
         )
         for name, values in self._task.measures.items():
             info[name] = values.item(row)
-        if self.terminated[row] or self.truncated[row]:
+        if self.over[row]:
             info["is_success"] = self.succeeded.item(row)
         return info
 

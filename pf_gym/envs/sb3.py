@@ -65,7 +65,7 @@ class BeliefVecEnv(VecEnv):
         simulation, referee = self.simulation, self.simulation.referee
         earned = self._advance()
         self._returns += earned
-        rewards, over = earned.astype(np.float32), referee.terminated | referee.truncated
+        rewards, over = earned.astype(np.float32), referee.over.copy()
         infos, ended = self._infos(), over.nonzero()[0]
         if len(ended):
             for row in ended.tolist():

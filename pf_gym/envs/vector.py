@@ -17,6 +17,11 @@ from pf_gym.jit import Bools, Floats
 Observations = dict[str, Floats]
 
 
+def _any(flags: Bools) -> bool:
+    """`flags.any()`, in a tenth of the time."""
+    return 1 in flags.tobytes()
+
+
 class BeliefVectorEnv(VectorEnv[Observations, Floats, Any]):
     """`num_envs` environments in one simulation, stepped by `threads` threads."""
 
@@ -50,7 +55,7 @@ class BeliefVectorEnv(VectorEnv[Observations, Floats, Any]):
         self._screens = Screens(self.simulation, render_mode)
         self.metadata = self._screens.metadata() | {"autoreset_mode": self.autoreset_mode}
         self._everyone = np.ones(num_envs, bool)
-        self._over = np.zeros(num_envs, bool)  # ended, and not yet reset
+        self._mask_keys = ["_" + key for key in self.simulation.referee.infos()]
 
     def reset(
         self,
@@ -73,28 +78,25 @@ class BeliefVectorEnv(VectorEnv[Observations, Floats, Any]):
                 raise InputError(f"seed must be one whole number, or a list of {self.num_envs}.")
             self.simulation.seed(rows, seeds[rows].tolist())
         self.simulation.reset(rows)
-        self._over[rows] = False
         self._screens.update()
         return self.simulation.observe(), self._infos(mask)
 
     def step(self, actions: Floats) -> tuple[Observations, Floats, Bools, Bools, dict[str, Any]]:
         simulation, referee = self.simulation, self.simulation.referee
-        waiting = self._over.nonzero()[0]
-        if not len(waiting):
+        if not _any(referee.over):
             simulation.step(simulation.all_rows, actions)
         elif self.autoreset_mode is AutoresetMode.DISABLED:
-            raise InputError(f"Environment {waiting[0]} has ended. Reset it, with a reset_mask.")
+            first = referee.over.argmax()
+            raise InputError(f"Environment {first} has ended. Reset it, with a reset_mask.")
         else:
-            simulation.step((~self._over).nonzero()[0], actions)
+            waiting = referee.over.nonzero()[0]
+            simulation.step((~referee.over).nonzero()[0], actions)
             simulation.reset(waiting)
         results = referee.rewards.copy(), referee.terminated.copy(), referee.truncated.copy()
-        self._over = referee.terminated | referee.truncated
         infos = self._infos(self._everyone)
-        if np.count_nonzero(self._over):
-            infos["is_success"], infos["_is_success"] = (
-                referee.succeeded & self._over,
-                self._over.copy(),
-            )
+        if _any(referee.over):
+            infos["is_success"] = referee.succeeded & referee.over
+            infos["_is_success"] = referee.over.copy()
             if self.autoreset_mode is AutoresetMode.SAME_STEP:
                 infos = self._reset_at_once(infos)
         self._screens.update()
@@ -109,17 +111,16 @@ class BeliefVectorEnv(VectorEnv[Observations, Floats, Any]):
 
     def _infos(self, mask: Bools) -> dict[str, Any]:
         infos = self.simulation.referee.infos()
-        for key in list(infos):
-            infos["_" + key] = mask.copy()
+        for key in self._mask_keys:
+            infos[key] = mask.copy()
         return infos
 
     def _reset_at_once(self, last_infos: dict[str, Any]) -> dict[str, Any]:
-        over, rows = self._over, self._over.nonzero()[0]
-        last_observations = np.full(self.num_envs, None)
+        over = self.simulation.referee.over.copy()
+        rows, last_observations = over.nonzero()[0], np.full(self.num_envs, None)
         for row in rows.tolist():
             last_observations[row] = self.simulation.observe(row)
         self.simulation.reset(rows)
-        self._over = np.zeros_like(over)
         return self._infos(self._everyone) | {
             "final_obs": last_observations,
             "_final_obs": over,
