@@ -41,21 +41,22 @@ def locate(weights: Floats, positions: Floats, ancestors: Ints) -> None:
 
 
 @kernel
-@allocates
 def systematic(weights: Floats, stream: Stream, ancestors: Ints) -> None:
     """Evenly spaced positions, with one random offset."""
-    # Without a branch: each particle marks the slot at which its copies would begin, and a later
-    # one overwrites the mark of one that has none. A running maximum then fills the gaps.
+    # Count the particles whose copies would begin at each slot. A slot's ancestor is the last to
+    # have begun, and a running sum of the counts gives its index.
     total, last = _extent(weights)
     count = len(ancestors)
-    marks, per_weight = np.zeros(count + 2, np.int32), _FIXED * count / total
+    ancestors[:], per_weight = 0, _FIXED * count / total
     reached = np.int64(_FIXED * uniform(stream))
-    for m in range(last + 1):
-        marks[np.uint64(reached) >> np.uint64(32)] = m
+    for m in range(last):
         reached += np.int64(weights[m] * per_weight)
-    ancestor = marks[0]
+        start = np.uint32(reached >> 32)
+        if start < count:
+            ancestors[start] += 1
+    ancestor = 0
     for slot in range(count):
-        ancestor = max(ancestor, marks[slot])
+        ancestor += ancestors[slot]
         ancestors[slot] = ancestor
 
 

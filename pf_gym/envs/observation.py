@@ -42,6 +42,7 @@ def _bounded(value: float) -> float:
 @kernel
 def _show_poses(rows: Ints, points: Floats, frames: Floats, scale: float, out: Floats) -> None:
     """Poses (B, P, 4) as the estimates see them."""
+    assert points.shape[2] == out.shape[2] == POSE  # known strides let the loop vectorise
     for row in rows:
         x, y = f32(frames[row, 0]), f32(frames[row, 1])
         cos, sin = f32(frames[row, 2]), f32(frames[row, 3])

@@ -19,7 +19,8 @@ from pf_gym.chain import Chain, Work, record
 from pf_gym.intrinsics import intrinsic
 from pf_gym.jit import Ints, kernel
 
-_BITE = 8  # rows
+_BITE = 16  # rows, whose particles fit in a core's cache together
+_SHARED_BITE = 4  # rows; smaller, so that threads finish at nearly the same time
 _LEAST_SHARE = 8  # rows; for fewer, waking a thread costs more than it saves
 _PATIENCE = 20_000  # looks at whether the others have finished, before sleeping instead
 _LINE = 8  # counters in a cache line; each thread's stands in a line of its own
@@ -52,13 +53,14 @@ def _call(_: Any, address: Any, rows: Any) -> Any:
 @kernel
 def _run(address: int, rows: Ints, counters: Ints, thread: int, threads: int) -> bool:
     """Do one thread's part. Thread 0 then waits a little, and says whether all rows are done."""
+    size = _BITE if threads == 1 else _SHARED_BITE
     for turn in range(threads):
         share = (thread + turn) % threads
         own = rows[share * len(rows) // threads : (share + 1) * len(rows) // threads]
         taken = 0
         while True:
-            first = _add(counters, _LINE * (1 + share), _BITE)
-            bite = own[first : first + _BITE]
+            first = _add(counters, _LINE * (1 + share), size)
+            bite = own[first : first + size]
             if not len(bite):
                 break
             if _call(address, bite):

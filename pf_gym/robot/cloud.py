@@ -10,6 +10,7 @@ import numpy as np
 
 from pf_gym.belief.approximate import cos_sin
 from pf_gym.belief.streams import Stream, fill_normal, fill_uniform, normal_pair, uniform
+from pf_gym.intrinsics import align_stack
 from pf_gym.jit import Floats, aligned, f32, kernel, records, room
 from pf_gym.robot.drive import moved
 
@@ -116,6 +117,7 @@ def moments(
     Sums run from `near`, any point (2 or more,) in the cloud, so that float32 is enough. A
     heading's deviation is its chord on the unit circle: the angle when small, and never over 2.
     """
+    align_stack()
     near_x, near_y = near[0], near[1]
     x = y = cos = sin = xx = xy = yy = x_cos = x_sin = y_cos = y_sin = f32(0)
     for m in range(len(weights)):

@@ -70,17 +70,14 @@ def move_particles(
     """
     distance, distance_sigma = f32(command[0] * dt), f32(sigmas[0] * dt)
     turns, turns_sigma = f32(command[1] * dt / math.tau), f32(sigmas[1] * dt / math.tau)
-    for m in range(len(speed_noise)):
-        ahead, turn = (
-            distance + distance_sigma * speed_noise[m],
-            turns + turns_sigma * turn_noise[m],
-        )
-        points[0, m] += ahead * points[2, m]
-        points[1, m] += ahead * points[3, m]
-        turn_noise[m] = within_half_turn(turn)
     # Short loops let the processor overlap their rounds; one long loop is slower.
+    for m in range(len(turn_noise)):
+        turn_noise[m] = within_half_turn(turns + turns_sigma * turn_noise[m])
     turn_cos, turn_sin = speed_noise, turn_noise
     for m in range(len(turn_noise)):
+        ahead = distance + distance_sigma * speed_noise[m]
+        points[0, m] += ahead * points[2, m]
+        points[1, m] += ahead * points[3, m]
         turn_cos[m], turn_sin[m] = cos_sin_within(turn_noise[m])
     for m in range(len(turn_noise)):
         cos, sin = _turned(turn_cos[m], turn_sin[m], points[2, m], points[3, m])

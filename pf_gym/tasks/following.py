@@ -11,7 +11,7 @@ import numpy as np
 
 from pf_gym.belief.streams import Stream
 from pf_gym.chain import stage
-from pf_gym.jit import Floats, Ints, Records, kernel, records
+from pf_gym.jit import Floats, Ints, Records, f32, kernel, records
 from pf_gym.robot.drive import RobotSettings
 from pf_gym.robot.poses import seen_from
 from pf_gym.tasks.courses import FixedCourse, FollowingSettings, RandomCourses
@@ -70,7 +70,7 @@ def _describe(
 @kernel
 def _direction(track: Floats, i: int, cos: float, sin: float) -> tuple[float, float]:
     ahead, left = seen_from(track[i, 2], track[i, 3], cos, sin)
-    return min(max(ahead, -1.0), 1.0), min(max(left, -1.0), 1.0)
+    return min(max(ahead, f32(-1)), f32(1)), min(max(left, f32(-1)), f32(1))
 
 
 @stage
@@ -87,10 +87,14 @@ def _view(
         plan = plans[row]
         track = tracks[plan.track, : plan.segments]
         near = segment_at(track, plan.spacing, arcs[row])
+        segments = out[row, :, 0]  # for now; two short loops are quicker than one long one
         for p in range(points.shape[1]):
             # One hop along the route from the estimate's segment is close enough for a neighbour.
             x, y = points[row, p, 0], points[row, p, 1]
-            i = segment_at(track, plan.spacing, near * plan.spacing + offsets(track, near, x, y)[0])
+            arc = near * plan.spacing + offsets(track, near, x, y)[0]
+            segments[p] = segment_at(track, plan.spacing, arc)
+        for p in range(points.shape[1]):
+            x, y, i = points[row, p, 0], points[row, p, 1], np.uint32(segments[p])
             out[row, p, 0] = squash(offsets(track, i, x, y)[1], scale)
             out[row, p, 1], out[row, p, 2] = _direction(
                 track, i, points[row, p, 2], points[row, p, 3]
