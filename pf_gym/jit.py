@@ -22,6 +22,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Rounds to float32. In a kernel, a bare literal would widen the whole loop to float64.
 f32: Any = np.float32
+# An unsigned index needs no test for counting from the end.
+u32: Any = np.uint32
+u64: Any = np.uint64
 
 # All of fastmath except its promise of no NaN or infinity: NaN means "no reading" here.
 _FASTMATH = {"contract", "reassoc", "nsz", "arcp"}

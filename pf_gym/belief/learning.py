@@ -4,17 +4,11 @@ Arrays are as in `quantise`. A particle pulls r times, r being its share of M: `
 each r, and column r of `rates` (2, M + 1) the rate of r pulls and 1 less that rate.
 """
 
-from typing import Any
-
 import numpy as np
 
 from pf_gym.belief.lanes import largest
 from pf_gym.belief.quads import blend, four_points
-from pf_gym.jit import Floats, Ints, inline, kernel
-
-# An unsigned index needs no test for counting from the end.
-u32: Any = np.uint32
-u64: Any = np.uint64
+from pf_gym.jit import Floats, Ints, inline, kernel, u32, u64
 
 
 @kernel

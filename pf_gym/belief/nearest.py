@@ -78,8 +78,9 @@ def find_nearest_poses(
 
     A weight vector's gain is how much nearer it is, squared, than the first one. That is linear in
     the particle, but it is a difference of large numbers if the codebook is far flung. Where it
-    could be out by more than `tolerance`, the plain way is taken. `planes`
-    (PLANE_ROWS, N) is scratch.
+    could be out by more than `tolerance`, the plain way is taken.
+
+    `planes` (PLANE_ROWS, N) is scratch.
     """
     tags = i32(1)
     while tags < len(codebook) - 1:

@@ -149,7 +149,8 @@ class Referee:
 
     def infos(self) -> dict[str, Any]:
         """Fresh arrays (B, ...) for each key of `info` but `is_success`."""
-        infos = {"true_pose": self.true_poses.copy(), "estimate": self.estimates.copy()}
+        infos: dict[str, Any] = {}
+        infos["true_pose"], infos["estimate"] = self.true_poses.copy(), self.estimates.copy()
         for k, key in enumerate(self._term_keys):
             infos[key] = self._terms[k].copy()
         for name, values in self._task.measures.items():

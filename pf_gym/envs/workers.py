@@ -91,14 +91,13 @@ class Workers:
     def __init__(self, threads: int) -> None:
         self._threads = threads
         self._owner = 0  # the process that started them
-        self._chains: dict[str, list[Chain]] = {}  # by the work's name, one for each thread
+        self._chains: dict[str, list[Chain]] = {}  # by the work's name, one for each thread used
 
     def run(self, work: Work, rows: Ints) -> None:
         """Do `work` on the rows. If part of it is Python, the caller's thread does it alone."""
         if work.__name__ not in self._chains:
             chain = record(work)
-            others = (chain.copy() for _ in range(1, self._threads) if chain)
-            self._chains[work.__name__] = [chain, *others] if chain else []
+            self._chains[work.__name__] = [chain] if chain else []
         if own := self._chains[work.__name__]:
             self._share(own, np.ascontiguousarray(rows, np.int64))
         elif len(rows):
@@ -118,6 +117,7 @@ class Workers:
         if threads > 1:
             if self._owner != os.getpid():
                 self._start()
+            chains += [chains[0].copy() for _ in range(len(chains), threads)]
             for jobs, chain in zip(self._queues, chains[1:threads], strict=False):
                 jobs.put((chain, rows, counters, threads))
         while not _run(chains[0].address, rows, counters, 0, threads):

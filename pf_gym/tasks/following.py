@@ -11,7 +11,7 @@ import numpy as np
 
 from pf_gym.belief.streams import Stream
 from pf_gym.chain import stage
-from pf_gym.jit import Floats, Ints, Records, f32, kernel, records
+from pf_gym.jit import Floats, Ints, Records, f32, kernel, records, u32
 from pf_gym.robot.drive import RobotSettings
 from pf_gym.robot.poses import seen_from
 from pf_gym.tasks.courses import FixedCourse, FollowingSettings, RandomCourses
@@ -94,7 +94,7 @@ def _view(
             arc = near * plan.spacing + offsets(track, near, x, y)[0]
             segments[p] = segment_at(track, plan.spacing, arc)
         for p in range(points.shape[1]):
-            x, y, i = points[row, p, 0], points[row, p, 1], np.uint32(segments[p])
+            x, y, i = points[row, p, 0], points[row, p, 1], u32(segments[p])
             out[row, p, 0] = squash(offsets(track, i, x, y)[1], scale)
             out[row, p, 1], out[row, p, 2] = _direction(
                 track, i, points[row, p, 2], points[row, p, 3]
