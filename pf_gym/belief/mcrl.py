@@ -50,6 +50,7 @@ class MCRL:
         self._distortions = np.full(size, INITIAL_DISTORTION)
         self._masses = np.full(size, 1 / size)
         self._entropy, self._mean_distortion = 1.0, INITIAL_DISTORTION
+        self._make_room(0)
 
     @property
     def codebook(self) -> Floats:
@@ -82,17 +83,22 @@ class MCRL:
 
     def update(self, points: ArrayLike, weights: ArrayLike) -> None:
         """Learn from points (M, D) with weights (M,) of any scale. M may change between calls."""
-        size, dims = self._codebook.shape
-        points = as_points("points", points, dims)
+        points = as_points("points", points, self._codebook.shape[1])
+        if len(points) != len(self._scratch.cells):
+            self._make_room(len(points))
         self._entropy, self._mean_distortion = _update(
             np.ascontiguousarray(points.T),
             as_weights("weights", weights, len(points)),
             (self._codebook, self._distortions, self._masses),
             self._mean_distortion,
-            decay_table(len(points), size, self._tau),
+            self._decay,
             self._thresholds,
-            make_scratch(len(points), np.float64),
+            self._scratch,
         )
+
+    def _make_room(self, particles: int) -> None:
+        self._decay = decay_table(particles, len(self._codebook), self._tau)
+        self._scratch = make_scratch(particles, np.float64)
 
 
 @kernel
