@@ -12,7 +12,7 @@ import numpy as np
 from numba.core import event
 from numpy.typing import DTypeLike, NDArray
 
-from pf_gym import constants
+from pf_gym import constants, linking
 
 Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[np.integer[Any]]
@@ -78,14 +78,14 @@ def records(size: int, **fields: DTypeLike) -> Records:
 
 
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
-    options["_nrt"] = hasattr(function, "allocates")
+    options |= {"_nrt": hasattr(function, "allocates"), "pipeline_class": linking.OwnCopiesCompiler}
     return numba.njit(error_model="numpy", fastmath=_FASTMATH, **options)(function)
 
 
 def _stamp(function: Callable[..., Any]) -> list[float]:
     """When the function's file, and each file whose kernels it can reach, was last changed."""
     if function.__module__ not in _sources:
-        files = {function.__code__.co_filename, __file__, constants.__file__}
+        files = {function.__code__.co_filename, __file__, constants.__file__, linking.__file__}
         for value in list(function.__globals__.values()):
             files |= _sources.get(
                 getattr(value, "__module__", getattr(value, "__name__", "")), set()

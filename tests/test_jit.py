@@ -68,6 +68,18 @@ def test_the_first_run_says_that_it_compiles_and_the_second_need_not(install):
     assert python(DRAW, install.parent).stderr == ""
 
 
+def test_a_seed_gives_the_same_episode_on_the_run_that_compiles_as_on_later_ones(tmp_path):
+    code = (
+        "import gymnasium, pf_gym\n"
+        "env = gymnasium.make('pf_gym/Street-v0', estimate='ekf'); env.reset(seed=0)\n"
+        "for _ in range(60): print(env.step([0.5, 0.1])[4]['estimate'].tolist())\n"
+        "print(env.unwrapped.belief.weights.tolist())"
+    )
+    first, second = (python(code, tmp_path, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
+    assert ("compiling" in first.stderr, "compiling" in second.stderr) == (True, False)
+    assert first.stdout == second.stdout
+
+
 def test_a_change_to_a_callee_in_another_file_recompiles_its_caller(install):
     code = "from pf_gym.belief import streams; streams.normal_pair(streams.new_stream(0))"
     python(code, install.parent)
