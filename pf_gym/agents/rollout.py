@@ -67,7 +67,7 @@ def _run_batch(
     referee, running, state = simulation.referee, simulation.all_rows, None
     simulation.seed(running, seeds)
     simulation.reset(running)
-    returns, squares = np.zeros(len(seeds)), np.zeros(len(seeds))
+    squares = np.zeros(len(seeds))
 
     def places() -> Floats:
         return np.hstack([referee.true_poses[:paths, :2], referee.estimates[:paths, :2]])
@@ -76,7 +76,6 @@ def _run_batch(
     while len(running):
         actions, state = agent.predict(simulation.observations, state)
         simulation.step(running, actions)
-        returns[running] += referee.rewards[running]
         errors = referee.true_poses[running, :2] - referee.estimates[running, :2]
         squares[running] += (errors**2).sum(axis=1)
         if running[0] < paths:
@@ -89,5 +88,5 @@ def _run_batch(
     steps, trails = referee.steps, np.stack(trail, axis=1)
     kept = [path[: count + 1] for path, count in zip(trails, steps, strict=False)]
     return Episodes(
-        np.array(seeds), returns, referee.succeeded, steps, np.sqrt(squares / steps), kept
+        np.array(seeds), referee.returns, referee.succeeded, steps, np.sqrt(squares / steps), kept
     )

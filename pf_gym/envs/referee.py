@@ -38,6 +38,7 @@ def _begin(
     steps: Ints,
     terms: Floats,
     rewards: Floats,
+    returns: Floats,
     terminated: Bools,
     truncated: Bools,
     over: Bools,
@@ -45,7 +46,8 @@ def _begin(
 ) -> None:
     for row in rows:
         terminated[row] = truncated[row] = over[row] = False
-        steps[row], rewards[row], terms[:, row], vagueness[row] = 0, 0.0, 0.0, math.inf
+        rewards[row] = returns[row] = terms[:, row] = 0.0
+        steps[row], vagueness[row] = 0, math.inf
 
 
 @stage
@@ -69,6 +71,7 @@ def _conclude(
     steps: Ints,
     terms: Floats,
     rewards: Floats,
+    returns: Floats,
     terminated: Bools,
     truncated: Bools,
     over: Bools,
@@ -82,6 +85,7 @@ def _conclude(
             rewards[row] += terms[k, row]
         if not over[row]:
             steps[row] += 1
+            returns[row] += rewards[row]
             terminated[row], succeeded[row] = outcomes[row] != RUNNING, outcomes[row] == SUCCESS
             truncated[row] = steps[row] >= min(time_limits[row], max_steps) and not terminated[row]
             over[row] = terminated[row] or truncated[row]
@@ -100,7 +104,8 @@ class Referee:
         self._terms: Floats = np.zeros((len(names), size))
         self._max_steps = settings.max_steps or 2**62
         self._vagueness: Floats = np.zeros(size)  # the log of the least spread so far
-        self.steps, self.rewards = np.zeros(size, np.int64), np.zeros(size)
+        self.steps, self.returns = np.zeros(size, np.int64), np.zeros(size)  # of the episode
+        self.rewards = np.zeros(size)
         self.terminated, self.truncated = np.zeros(size, bool), np.zeros(size, bool)
         self.over, self.succeeded = np.zeros(size, bool), np.zeros(size, bool)
         self.true_poses, self.estimates = np.zeros((size, 3)), np.zeros((size, 3))
@@ -112,6 +117,7 @@ class Referee:
             self.steps,
             self._terms,
             self.rewards,
+            self.returns,
             self.terminated,
             self.truncated,
             self.over,
@@ -137,6 +143,7 @@ class Referee:
             self.steps,
             self._terms,
             self.rewards,
+            self.returns,
             self.terminated,
             self.truncated,
             self.over,

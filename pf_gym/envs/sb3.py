@@ -45,7 +45,7 @@ class BeliefVecEnv(VecEnv):
         super().__init__(n_envs, self.simulation.observation_space, action_space())
         self.metadata = self._screens.metadata()
         self._actions: Any = None
-        self._returns, self._born = np.zeros(n_envs), time.time()
+        self._born = time.time()
 
     def reset(self) -> dict[str, Any]:
         simulation = self.simulation
@@ -53,7 +53,6 @@ class BeliefVecEnv(VecEnv):
         simulation.reset(simulation.all_rows)
         self._reset_seeds()
         self._reset_options()
-        self._returns[:] = 0
         self.reset_infos = self._infos()
         self._screens.update()
         return simulation.observe()
@@ -63,16 +62,14 @@ class BeliefVecEnv(VecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         simulation, referee = self.simulation, self.simulation.referee
-        earned = self._advance()
-        self._returns += earned
-        rewards, over = earned.astype(np.float32), referee.over.copy()
+        rewards, over = self._advance().astype(np.float32), referee.over.copy()
         infos, ended = self._infos(), over.nonzero()[0]
         if len(ended):
             for row in ended.tolist():
                 infos[row] |= self._last_info(row)
             simulation.reset(ended)
             for row in ended.tolist():
-                self._returns[row], self.reset_infos[row] = 0, referee.info(row)
+                self.reset_infos[row] = referee.info(row)
         self._screens.update()
         return simulation.observe(), rewards, over, infos
 
@@ -135,7 +132,7 @@ class BeliefVecEnv(VecEnv):
             "TimeLimit.truncated": referee.truncated.item(row),
             "is_success": referee.succeeded.item(row),
             "episode": {
-                "r": self._returns.item(row),
+                "r": referee.returns.item(row),
                 "l": referee.steps.item(row),
                 "t": time.time() - self._born,
             },
