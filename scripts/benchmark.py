@@ -143,7 +143,8 @@ def against_peers() -> tuple[str, float, dict[str, list[str]]]:
     """Print the table of times. Returns the fastest peer, its time, and the ratios to it."""
     fronts = {"64 environments": stepper(batch(64)), "`gym.make`": stepper(gym.make(URBAN), 1500)}
     with start_peers() as peers:
-        t = medians({key: partial(ask, peers, *key) for key in product(PEERS, THRESHOLDS)} | fronts)
+        others = {key: partial(ask, peers, *key) for key in product(PEERS, THRESHOLDS)}
+        t = medians(others | fronts, PAIRS)
         rows = [(name, *(f"{t[name, share]:.0f}" for share in THRESHOLDS)) for name in PEERS]
         rows += [(f"pf-gym, {name}", "", f"{t[name]:.1f}") for name in fronts]
         table(("A step (µs)", "Resampling every step", "Only when ESS < M/2"), rows)
@@ -240,6 +241,8 @@ def plot_scaling(peer: float) -> None:
             512 if timers is by_particles else 1, peer, "s", label="fastest peer, filter only"
         )
         axes.set(xlabel=label, ylabel="µs for each environment step")
+        axes.set_yticks([2, 5, 10, 20, 50, 100], labels=["2", "5", "10", "20", "50", "100"])
+        axes.yaxis.set_minor_formatter("")
         axes.grid(alpha=0.3, which="both")
     axes.legend()
     figure.savefig(ROOT / "docs" / "images" / "speed.png", dpi=110)
