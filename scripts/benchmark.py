@@ -86,15 +86,19 @@ def stepper(envs: Any, steps: int = 300) -> Timer:
     return timer
 
 
-def medians(timers: dict[Any, Timer], rounds: int = ROUNDS) -> dict[Any, float]:
-    """Run the contenders in turn, round after round."""
+def in_turn(timers: dict[Any, Timer], rounds: int) -> dict[Any, np.ndarray]:
+    """Run the contenders in turn, round after round. Returns each one's times."""
     times = [[timer() for timer in timers.values()] for _ in range(rounds)]
-    return dict(zip(timers, np.median(times, axis=0), strict=True))
+    return dict(zip(timers, np.transpose(times), strict=True))
+
+
+def median_and_best(times: np.ndarray, digits: int) -> str:
+    return f"{np.median(times):.{digits}f} ({times.min():.{digits}f})"
 
 
 def ratio(first: Timer, second: Timer, rounds: int = PAIRS) -> np.ndarray:
     """Run two in turn. Returns the median of their ratios, and the ratio of their best times."""
-    firsts, others = np.transpose([(first(), second()) for _ in range(rounds)])
+    firsts, others = in_turn({0: first, 1: second}, rounds).values()
     return np.array([np.median(firsts / others), firsts.min() / others.min()])
 
 
@@ -140,19 +144,19 @@ def against(peers: Any, name: str, ours: Timer) -> list[str]:
 
 
 def against_peers() -> tuple[str, float, dict[str, list[str]]]:
-    """Print the table of times. Returns the fastest peer, its time, and the ratios to it."""
+    """Print the table of times. Returns the fastest peer, its best time, and the ratios to it."""
     fronts = {"64 environments": stepper(batch(64)), "`gym.make`": stepper(gym.make(URBAN), 1500)}
     with start_peers() as peers:
         others = {key: partial(ask, peers, *key) for key in product(PEERS, THRESHOLDS)}
-        t = medians(others | fronts, PAIRS)
-        rows = [(name, *(f"{t[name, share]:.0f}" for share in THRESHOLDS)) for name in PEERS]
-        rows += [(f"pf-gym, {name}", "", f"{t[name]:.1f}") for name in fronts]
+        t = in_turn(others | fronts, PAIRS)
+        rows = [(name, *(median_and_best(t[name, s], 0) for s in THRESHOLDS)) for name in PEERS]
+        rows += [(f"pf-gym, {name}", "", median_and_best(t[name], 1)) for name in fronts]
         table(("A step (µs)", "Resampling every step", "Only when ESS < M/2"), rows)
-        fastest = min(PEERS, key=lambda name: t[name, 1.0])
+        fastest = min(PEERS, key=lambda name: np.median(t[name, 1.0]))
         ratios = {
             f"{k}, against the fastest peer": against(peers, fastest, v) for k, v in fronts.items()
         }
-    return fastest, t[fastest, 1.0], ratios
+    return fastest, t[fastest, 1.0].min(), ratios
 
 
 def against_itself() -> dict[str, list[str]]:
@@ -232,16 +236,17 @@ def plot_scaling(peer: float) -> None:
     by_particles = {m: stepper(batch(64, particles=m), 40) for m in 2 ** np.arange(5, 14)}
     by_count = {int(b): stepper(batch(int(b)), 40) for b in 4 ** np.arange(7)}
     labels = "particles (64 environments)", "environments (512 particles)"
+    ticks = [2, 5, 10, 20, 50, 100]
     for axes, timers, label in zip(
         figure.subplots(1, 2), (by_particles, by_count), labels, strict=True
     ):
-        times = medians(timers, 3)
-        axes.loglog(list(times), list(times.values()), "o-", label="pf-gym, a whole step")
+        best = [times.min() for times in in_turn(timers, ROUNDS).values()]
+        axes.loglog(list(timers), best, "o-", label="pf-gym, a whole step")
         axes.plot(
             512 if timers is by_particles else 1, peer, "s", label="fastest peer, filter only"
         )
         axes.set(xlabel=label, ylabel="µs for each environment step")
-        axes.set_yticks([2, 5, 10, 20, 50, 100], labels=["2", "5", "10", "20", "50", "100"])
+        axes.set_yticks(ticks, labels=map(str, ticks))
         axes.yaxis.set_minor_formatter("")
         axes.grid(alpha=0.3, which="both")
     axes.legend()
