@@ -38,7 +38,7 @@ class Player:
         self._simulation = Simulation(settings, 1)
         self._screens = Screens(self._simulation, "rgb_array")
         self._state: State = None
-        self._seed, self._return = 0, 0.0
+        self._seed = 0
 
     @property
     def outcome(self) -> str:
@@ -49,7 +49,7 @@ class Player:
         simulation.seed(simulation.all_rows, [seed])
         simulation.reset(simulation.all_rows)
         self._screens.update()
-        self._seed, self._return, self._state = seed, 0.0, None
+        self._seed, self._state = seed, None
 
     def advance(self, frames: int, keys: Iterable[str] = ()) -> None:
         """Drive for as long as this many frames take in real time."""
@@ -66,11 +66,11 @@ class Player:
             actions = np.sum([(0, 0), *(_DRIVING[key] for key in keys)], axis=0, keepdims=True)
         simulation.step(simulation.all_rows, actions)
         self._screens.update()
-        self._return += simulation.referee.rewards.item()
         if self.outcome:
             seconds = simulation.referee.steps.item() * self._dt
             ending = f"{self.outcome.lower()} after {seconds:,.1f} s"
-            self._report(f"Seed {self._seed}: {ending}, return {self._return:,.2f}")
+            earned = simulation.referee.returns.item()
+            self._report(f"Seed {self._seed}: {ending}, return {earned:,.2f}")
 
     def brisk_speed(self) -> int:
         """The least speed at which this episode's time limit fits in a short video."""

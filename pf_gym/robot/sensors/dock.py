@@ -2,12 +2,10 @@
 
 import math
 
-import numpy as np
-
 from pf_gym.belief.streams import Stream, normal_pair
 from pf_gym.chain import stage
 from pf_gym.config import Config, Positive
-from pf_gym.jit import Floats, Ints, Records, allocates, f32
+from pf_gym.jit import Floats, Ints, Records, f32
 from pf_gym.robot import purposes
 from pf_gym.robot.cloud import Cloud
 from pf_gym.robot.poses import seen_from
@@ -39,7 +37,6 @@ def _read(
 
 
 @stage
-@allocates
 def _weigh(
     rows: Ints,
     points: Floats,
@@ -48,8 +45,9 @@ def _weigh(
     readings: Floats,
     docks: Floats,
     sensor: DockSensorSettings,
+    squares: Floats,
 ) -> None:
-    squares, precision = np.empty(points.shape[2], np.float32), f32(sensor.sigma**-2)
+    precision = f32(sensor.sigma**-2)
     for row in rows:
         own, out = points[row], log_likelihoods[row]
         x, y = f32(docks[row, 0]), f32(docks[row, 1])
@@ -87,4 +85,5 @@ class DockSensor(Sensor):
             self.readings,
             self._docks,
             self._sensor,
+            cloud.scratch,
         )

@@ -7,7 +7,7 @@ import numpy as np
 from pf_gym.belief.streams import Stream, normal_pair, uniform
 from pf_gym.chain import stage
 from pf_gym.config import Config, Positive, Share
-from pf_gym.jit import Floats, Ints, Records, allocates, f32, kernel
+from pf_gym.jit import Floats, Ints, Records, f32, kernel
 from pf_gym.robot import purposes
 from pf_gym.robot.cloud import Cloud
 from pf_gym.robot.sensors.sensor import Sensor, begin_weighing
@@ -59,7 +59,6 @@ def _weigh_door(
 
 
 @stage
-@allocates
 def _weigh(
     rows: Ints,
     points: Floats,
@@ -68,8 +67,9 @@ def _weigh(
     readings: Floats,
     doors: Floats,
     sensor: DoorSensorSettings,
+    gaps: Floats,
 ) -> None:
-    gaps, precision = np.empty(points.shape[2], np.float32), f32(0.5 / sensor.offset_sigma**2)
+    precision = f32(0.5 / sensor.offset_sigma**2)
     for row in rows:
         own, out = points[row], log_likelihoods[row]
         if math.isfinite(readings[row, 0]):
@@ -103,4 +103,5 @@ class DoorSensor(Sensor):
             self.readings,
             self._doors,
             self._sensor,
+            cloud.scratch,
         )
