@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self, get_args, get_origin
 import numpy as np
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
-from pf_gym.errors import InputError, unknown
+from pf_gym.errors import InputError, quoted, unknown
 from pf_gym.native.constants import Constants
 from pf_gym.native.jit import Records
 
@@ -140,5 +140,4 @@ def _explain(model: type[Config], fault: Any) -> InputError:
     cause = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
     if isinstance(given, Mapping) and fault["type"] == "value_error":
         return InputError(f"{name}: {cause}" if name else cause)
-    shown = " ".join(repr(given).split())[:60]
-    return InputError(f"{name} = {shown} cannot be used: {cause}.")
+    return InputError(f"{name} = {quoted(given)} cannot be used: {cause}.")

@@ -18,6 +18,17 @@ def about(place: object) -> Iterator[None]:
         raise InputError(f"{place}: {error}") from None
 
 
+def cause_of(error: Exception) -> str:
+    """Any error as part of one line: its kind, unless it is a refusal, and its message."""
+    kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+    return kind + " ".join(str(error).split())[:300].rstrip(".")
+
+
+def quoted(value: object) -> str:
+    """The start of a value's `repr`, on one line."""
+    return " ".join(repr(value).split())[:60]
+
+
 def unknown(kind: str, name: object, valid: Iterable[str]) -> InputError:
     """The error for a name that is not one of `valid`, with the nearest that is."""
     by_lower = {choice.lower(): choice for choice in valid}

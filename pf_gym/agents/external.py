@@ -12,7 +12,7 @@ import numpy as np
 
 from pf_gym import catalogue
 from pf_gym.agents.agent import Agent, Observation, State
-from pf_gym.errors import InputError, about, unknown
+from pf_gym.errors import InputError, about, quoted, unknown
 from pf_gym.native.jit import Bools, Floats
 
 REFERENCE = re.compile(r"((?!\d)\w[\w.-]*):((?!\d)\w[\w.]*)")  # module:attribute
@@ -26,7 +26,7 @@ def traits_of(external: Any, name: str | None) -> tuple[str, dict[str, Any]]:
     env_kwargs = getattr(external, "env_kwargs", None) or {}
     if not (isinstance(env_kwargs, Mapping) and all(isinstance(key, str) for key in env_kwargs)):
         raise InputError(
-            f"{name}.env_kwargs should be a dict of settings, not {_shown(env_kwargs)}."
+            f"{name}.env_kwargs should be a dict of settings, not {quoted(env_kwargs)}."
         )
     return name, dict(env_kwargs)
 
@@ -37,7 +37,7 @@ class ExternalAgent(Agent):
     def __init__(self, external: Any, name: str | None = None) -> None:
         if not callable(getattr(external, "predict", None)):
             raise InputError(
-                f"{name or _shown(external)} is not an agent. Give a name, a path, "
+                f"{name or quoted(external)} is not an agent. Give a name, a path, "
                 f"or an object with {_PREDICT}."
             )
         super().__init__(*traits_of(external, name))
@@ -79,7 +79,7 @@ class ExternalAgent(Agent):
         except (TypeError, ValueError, RuntimeError):
             array = np.empty(0, np.float32)
         if array.shape != (size, 2):
-            given = f"the shape {array.shape}" if array.size else _shown(actions)
+            given = f"the shape {array.shape}" if array.size else quoted(actions)
             raise InputError(
                 f"{self.name}.predict gave {given} as actions, and must give an array {size, 2}: "
                 "v and ω for each observation of the batch."
@@ -139,7 +139,3 @@ def takes(function: Any, keywords: dict[str, Any], count: int = 1, partly: bool 
     except ValueError:  # compiled functions have no signature
         pass
     return True
-
-
-def _shown(value: object) -> str:
-    return " ".join(repr(value).split())[:60]

@@ -5,7 +5,7 @@ import os
 import socket
 from typing import Any
 
-from pf_gym.errors import InputError
+from pf_gym.errors import InputError, cause_of
 from pf_gym.study.jobs import Failure, Job, Outcome, attempt
 
 # Ray reads these on import. Without the second, it finds this machine's address by opening a
@@ -28,7 +28,7 @@ class RayPool:
             ray.init(address, logging_level=logging.ERROR, log_to_driver=False)
         except (ConnectionError, RuntimeError, ValueError) as error:
             raise InputError(
-                f"--ray {address}: {Failure.of(error).cause}. "
+                f"--ray {address}: {cause_of(error)}. "
                 "Run this on a node of the cluster, with the cluster's token."
             ) from None
         self._ray, self._size = ray, size
@@ -47,7 +47,7 @@ class RayPool:
         try:
             return job, self._ray.get(ready)
         except self._ray.exceptions.RayError as error:
-            return job, Failure.of(error)
+            return job, Failure(cause_of(error))
 
     def close(self) -> None:
         self._ray.shutdown()

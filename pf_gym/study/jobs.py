@@ -9,18 +9,18 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, NamedTuple, Self, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from pf_gym.agents.loading import load_agent
 from pf_gym.agents.policy.normaliser import find_normaliser
 from pf_gym.agents.policy.recipe import Recipe
-from pf_gym.agents.policy.storage import export_policy
+from pf_gym.agents.policy.storage import MANIFEST, export_policy
 from pf_gym.agents.rollout import run_episodes
 from pf_gym.agents.versions import digest, file_digests, versions
 from pf_gym.envs.settings import Settings
-from pf_gym.errors import InputError
+from pf_gym.errors import cause_of
 
 Files: TypeAlias = dict[str, bytes]  # an agent's one file, or the files of its folder
 COLUMNS = "seeds", "returns", "successes", "steps", "position_errors", "ends"  # of `Episodes`
@@ -34,11 +34,6 @@ class Outcome(NamedTuple):
 
 class Failure(NamedTuple):
     cause: str
-
-    @classmethod
-    def of(cls, error: Exception) -> Self:
-        kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
-        return cls(kind + " ".join(str(error).split())[:300].rstrip("."))
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +126,7 @@ class Evaluation(Job):
     def run(self, scratch: Path) -> tuple[dict[str, Any], Files]:
         for name, data in self.agent.items():
             (scratch / name).write_bytes(data)
-        path = scratch if "agent.toml" in self.agent else scratch / next(iter(self.agent), "")
+        path = scratch if MANIFEST in self.agent else scratch / next(iter(self.agent), "")
         agent = load_agent(path if self.agent else "random", self.settings, encoder=self.encoder)
         episodes = run_episodes(agent, self.settings, self.seeds)
         return {name: np.asarray(getattr(episodes, name)).tolist() for name in COLUMNS}, {}
@@ -143,13 +138,13 @@ def attempt(job: Job) -> Outcome | Failure:
         with TemporaryDirectory(prefix="pf-gym-") as scratch:
             result, policy = job.run(Path(scratch))
     except Exception as error:  # whatever it is, the other jobs go on
-        return Failure.of(error)
+        return Failure(cause_of(error))
     return Outcome(result, policy, versions())
 
 
 def agent_files(path: Path) -> Files:
     """The contents of a file of gains or a .zip, or what a trained folder needs to act."""
-    if path.is_file() and path.name != "agent.toml":
+    if path.is_file() and path.name != MANIFEST:
         normaliser = find_normaliser(path) if path.suffix.lower() == ".zip" else None
         beside = {"file.pkl": normaliser.read_bytes()} if normaliser else {}
         return {f"file{path.suffix.lower()}": path.read_bytes()} | beside
