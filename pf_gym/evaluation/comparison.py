@@ -154,7 +154,7 @@ class Comparison:
         self._curves: dict[str, list[Floats]] = {}
         self._commands: list[str] = []
         for name, runs in agents.items():
-            curves = [curve_of(Path(run.source)) for run in runs if run.source]
+            curves = [curve_of(run.source) for run in runs if run.source]
             if found := [curve for curve in curves if curve is not None]:
                 self._curves[name] = found
             ((k, i),) = worst(self._runs[name])

@@ -56,11 +56,15 @@ def crossed_mean(values: Floats) -> Interval:
 
 
 def pooled_share(successes: Bools) -> Interval:
-    """The share of trials (S, E) that succeeded. Wilson's interval does not vanish at 0 or 100%."""
-    wilson = wilson_share(successes.mean(axis=0))
+    """The share of trials (S, E) that succeeded, over episodes and, for several, runs too."""
     if len(successes) == 1:
-        return wilson
-    share, low, high = crossed_mean(successes.astype(float))
+        return wilson_share(successes[0])
+    return widened(crossed_mean(successes.astype(float)), successes)
+
+
+def widened(interval: Interval, successes: Bools) -> Interval:
+    """An interval of a share of trials (S, E), widened to Wilson's, which never vanishes."""
+    (share, low, high), wilson = interval, wilson_share(successes.mean(axis=0))
     low, high = np.clip([np.fmin(low, wilson.low), np.fmax(high, wilson.high)], 0, 1).tolist()
     return Interval(share, low, high)
 

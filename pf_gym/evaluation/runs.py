@@ -14,7 +14,7 @@ import numpy as np
 
 from pf_gym import limits
 from pf_gym.agents.agent import Agent
-from pf_gym.agents.loading import load_agent
+from pf_gym.agents.loading import AGENTS, load_agent
 from pf_gym.agents.rollout import Episodes
 from pf_gym.envs.settings import Settings
 from pf_gym.errors import InputError
@@ -41,10 +41,11 @@ def load_runs(source: object, settings: Settings, encoders: Sequence[type] = ())
     runs = []
     for seed, path in matches(str(source), settings.title).items():
         encoder = encoder_of(Path(path), encoders)
+        own = f"./{path}" if path in AGENTS and isinstance(source, PathLike) else path
         agent = load_agent(
             path if isinstance(source, str) else Path(path), settings, encoder=encoder
         )
-        runs.append(Run(agent, path, seed, encoder))
+        runs.append(Run(agent, own, seed, encoder))
     return runs
 
 
@@ -77,10 +78,12 @@ def matches(
     return {seed: found[seed] for seed in seeds or sorted(found)}
 
 
-def curve_of(folder: Path) -> Floats | None:
+def curve_of(source: str | Path) -> Floats | None:
     """A trained folder's environment steps, return and success (K, 3), if it still has them."""
+    if source in AGENTS:  # a built-in agent is not the folder of its name
+        return None
     with suppress(KeyError, TypeError, ValueError, csv.Error):
-        rows = csv.DictReader(read_text(folder / "curve.csv", limits.FILE_BYTES).splitlines())
+        rows = csv.DictReader(read_text(Path(source, "curve.csv"), limits.FILE_BYTES).splitlines())
         curve = np.array(
             [[float(row[k]) for k in ("env_steps", "return", "success")] for row in rows]
         )

@@ -55,11 +55,8 @@ class Result:
 
     @cached_property
     def success(self) -> Interval:
-        """The bootstrap's interval, widened to Wilson's, which does not vanish at 0 or 100%."""
         successes = np.array([run.evaluated.successes for run in self.runs])
-        _, low, high = intervals.wilson_share(successes.mean(axis=0))
-        share, lower, higher = intervals.bootstrap_mean(successes)
-        return Interval(share, float(np.fmin(low, lower)), float(np.fmax(high, higher)))
+        return intervals.widened(intervals.bootstrap_mean(successes), successes)
 
     @property
     def trainings(self) -> list[Trained]:
@@ -111,7 +108,7 @@ def _finished_runs(cell: Cell, store: Store) -> Iterator[Run]:
             continue
         evaluated = store.evaluated(job)
         if isinstance(run, Given):
-            curve = curve_of(Path(run.source))
+            curve = curve_of(run.source)
             yield Run(evaluated, run.source, run.encoder, run.seed, run.env_steps, curve)
             continue
         trained, policy = store.trained(run), policy_folder(run)
