@@ -148,9 +148,7 @@ class HealthMonitor(Stateful):
         if stopped and self.content:
             for innovation in self._innovations.values():
                 innovation.against = 0.0
-        against = max(
-            (innovation.against for innovation in self._innovations.values()), default=0.0
-        )
+        against = max(innovation.against for innovation in self._innovations.values())
         lost = (
             against > stops.patience
             or self._misled

@@ -63,7 +63,7 @@ class Pilot(Stateful):
     state += ("status", "stops", "_needs_reset", "_began_off", "_to_feel", "_safeguards", "_goal")
 
     status: Status
-    stops: Stops  # pickles of 0.1.0 look for that class in this module
+    stops: Stops
     _state: State
 
     def __init__(

@@ -103,11 +103,8 @@ class PlaceCheck(Stateful):
         )
 
     def _keep(self) -> None:
-        scan, beams, random = (
-            self._model.readings[0],
-            self._model.beams,
-            np.random.default_rng(self._kept),
-        )
+        scan, beams = self._model.readings[0], self._model.beams
+        random = np.random.default_rng(self._kept)
         chosen = random.choice(np.flatnonzero(scan > 0), _EACH)
         lengths = (scan[chosen].clip(max=beams.numbers["reach"]) - 2 * _OFF_WALL).clip(0)
         directions = beams.bearings[chosen] @ [1, 1j]
@@ -134,11 +131,8 @@ class PlaceCheck(Stateful):
 
     def _rivals(self, hits: Any, probes: Any, tries: float) -> tuple[Any, Any]:
         """Places and facings that fit the last scans, fitted to all. Its own comes first."""
-        cell, scratch, costs = (
-            self._maps.cell,
-            make_search_scratch(_CANDIDATES),
-            np.zeros(_CANDIDATES, np.float32),
-        )
+        cell, scratch = self._maps.cell, make_search_scratch(_CANDIDATES)
+        costs = np.zeros(_CANDIDATES, np.float32)
         hits, probes = (
             (p * [1 / cell, 1]).astype(np.complex64).view(np.float32) for p in (hits, probes)
         )

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from pf_gym import limits
 from pf_gym.agents.loading import AGENTS
 from pf_gym.agents.rollout import Episodes, run_episodes
 from pf_gym.envs.loading import load_settings
@@ -51,7 +50,6 @@ def benchmark(
     """
     check_whole("protocol", protocol, 1, len(PROTOCOLS))
     if episodes is not None:
-        limits.check("episodes", episodes if isinstance(episodes, int) else 0, len(SEEDS))
         check_whole("episodes", episodes, 1, len(SEEDS))
     with nullcontext() if out is None else claimed(as_path("out", out), overwrite):
         result = Benchmark(Entrant(agent, protocol, encoder), episodes or len(SEEDS), threads)

@@ -16,6 +16,7 @@ from pf_gym import catalogue
 from pf_gym.agents.agent import Agent
 from pf_gym.agents.baselines.registry import BASELINES, suits
 from pf_gym.agents.loading import load_agent
+from pf_gym.agents.policy.storage import MANIFEST
 from pf_gym.agents.rollout import run_episodes
 from pf_gym.agents.trivial import Still
 from pf_gym.envs.loading import load_settings
@@ -123,7 +124,7 @@ def _sources(environment: str) -> dict[str, str]:
     """For each shipped agent that suits, a digest of the settings and of its own file."""
     settings = load_settings(environment)
     files = {n: catalogue.agent_path(n, settings.name) for n in BASELINES if suits(n, settings)}
-    files["ppo"] = catalogue.agent_path("ppo", settings.name) / "agent.toml"
+    files["ppo"] = catalogue.agent_path("ppo", settings.name) / MANIFEST
     texts = {name: path.read_text("utf-8") for name, path in files.items() if path.exists()}
     world = settings.model_dump(mode="json", exclude={"description"}, exclude_defaults=True)
     return {

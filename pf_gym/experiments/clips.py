@@ -6,19 +6,16 @@ import warnings
 from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
-from typing import TypeAlias
 
 import imageio_ffmpeg
 import numpy as np
-from numpy.typing import NDArray
 from PIL import Image, ImageOps
 
 from pf_gym import limits
 from pf_gym.errors import InputError
 from pf_gym.native.jit import Floats
-from pf_gym.render.video import find_ffmpeg
+from pf_gym.render.video import Frame, find_ffmpeg
 
-Frame: TypeAlias = NDArray[np.uint8]
 LONGEST_SIDE = 320  # pixels; larger frames are scaled down
 MOST_FRAMES = 20_000
 DRAWN_FRAMES, DRAWN_RADIUS = 120, 28

@@ -16,6 +16,7 @@ from pf_gym.errors import InputError
 from pf_gym.experiments import clips, figures
 from pf_gym.experiments.figures import Result
 from pf_gym.native.jit import Bools, Floats
+from pf_gym.render.video import Frame
 
 _PARTICLES, _WEIGHT_VECTORS = 2000, 30
 _HUES = (100, 120)  # in half degrees, as OpenCV counts them
@@ -30,14 +31,14 @@ class Sighting(NamedTuple):
     """The belief after one frame."""
 
     number: int
-    frame: clips.Frame
+    frame: Frame
     particles: Floats
     weights: Floats
     quantiser: MCRL
     objects: list[Mode]
 
 
-def blue_mask(frame: clips.Frame) -> Bools:
+def blue_mask(frame: Frame) -> Bools:
     """The blue pixels, eroded and then dilated to remove specks."""
     hue, saturation, value = np.moveaxis(rgb_to_hsv(frame / np.float32(255)), -1, 0)
     hue = np.rint(180 * hue)
@@ -45,7 +46,7 @@ def blue_mask(frame: clips.Frame) -> Bools:
     return binary_opening(vivid & (hue >= _HUES[0]) & (hue <= _HUES[1]), np.ones((3, 3)))
 
 
-def track(frames: Iterable[clips.Frame], seed: int) -> Iterator[Sighting]:
+def track(frames: Iterable[Frame], seed: int) -> Iterator[Sighting]:
     rng, belief = np.random.default_rng(seed), None
     for number, frame in enumerate(frames):
         if belief is None:

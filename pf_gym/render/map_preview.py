@@ -15,18 +15,19 @@ if TYPE_CHECKING:
 
 _SHADES = np.array([255, 60, 222], np.uint8)  # of the kinds of cell
 _MOST_PIXELS = 1500  # along a side
+_COLUMNS, _ROWS = 70, 24  # of a sketch
 
 
-def sketch(found: MapFile, *, braille: bool, columns: int = 70, rows: int = 24) -> str:
+def sketch(found: MapFile, *, braille: bool) -> str:
     """The outline of the free space, as the image has it, without the unknown margin."""
     free = found.cells[::-1] == FREE
     edges = np.diff(free, axis=0, prepend=free[:1]) | np.diff(free, axis=1, prepend=free[:, :1])
     y, x = np.nonzero(edges)
     if not len(x):
         return "Every cell is free."
-    scale = max(np.ptp(x) / (2 * columns - 1), np.ptp(y) / (4 * rows - 1), 1)
+    scale = max(np.ptp(x) / (2 * _COLUMNS - 1), np.ptp(y) / (4 * _ROWS - 1), 1)
     x, y = (np.rint((place - place.min()) / scale).astype(int) for place in (x, y))
-    return "\n".join("".join(row).rstrip() for row in characters(x, y, columns, braille))
+    return "\n".join("".join(row).rstrip() for row in characters(x, y, _COLUMNS, braille))
 
 
 def draw_cells(axes: "Axes", cells: NDArray[Any], cell: float, origin: Any, yaw: float = 0) -> None:

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 _BRAILLE_BITS = np.array([[1, 8], [2, 16], [4, 32], [64, 128]])  # a character's 4 × 2 dots
 _SAMPLES = 20_000
 _ARROWS = 12
+_COLUMNS, _ROWS = 60, 15  # of a sketch
 PICTURE_TYPES = (".png", ".pdf", ".svg", ".jpg")
 
 
@@ -46,13 +47,13 @@ def picture(title: str, path: Path, height: float) -> Iterator["Axes"]:
         figure.savefig(draft, dpi=150)
 
 
-def sketch(route: RouteFile, *, braille: bool, columns: int = 60, rows: int = 15) -> str:
+def sketch(route: RouteFile, *, braille: bool) -> str:
     """The route to scale in characters, with S at its start and E at the end of an open one."""
     points = _along(route, route.points, np.linspace(0, 1, _SAMPLES))
     points = (points - [points[:, 0].min(), points[:, 1].max()]) * [1, -1]
-    scale = (np.ptp(points, axis=0) / [2 * columns - 1, 4 * rows - 1]).max()
+    scale = (np.ptp(points, axis=0) / [2 * _COLUMNS - 1, 4 * _ROWS - 1]).max()
     x, y = np.rint(points / (scale or 1)).astype(int).T
-    grid = characters(x, y, columns, braille)
+    grid = characters(x, y, _COLUMNS, braille)
     if not route.closed:
         grid[y[-1] // 4][x[-1] // 2] = "E"
     grid[y[0] // 4][x[0] // 2] = "S"

@@ -61,7 +61,6 @@ class GnssReplay(Replay):
         return estimates
 
     def rows(self) -> Iterator[int]:
-        """Start again, and give each row's index once the filter has taken it in."""
         log = self._log
         first = int(np.argmax(~np.isnan(places(log)[:, 0])))
         for row, dt in enumerate(np.diff(log.t, prepend=log.t[0]).tolist()):

@@ -32,10 +32,8 @@ def save(replay: Replay, estimates: Estimates, title: str, out: Path, video: boo
 
 
 def plot(replay: Replay, estimates: Estimates, title: str) -> Figure:
-    figure, fits = (
-        Figure((11, 5.5), 110, layout="constrained"),
-        replay.columns(estimates).get("fit"),
-    )
+    figure = Figure((11, 5.5), 110, layout="constrained")
+    fits = replay.columns(estimates).get("fit")
     figure.suptitle(f"The particle filter localises the robot of {title}", parse_math=False)
     panels = figure.subplot_mosaic("ab" if fits is None else "ab;ac")
     ground, chart, t = panels["a"], panels["b"], replay.t - replay.t[0]

@@ -126,10 +126,8 @@ class Study:
         stated = (
             self.file.training_seeds if "training_seeds" in self.file.model_fields_set else None
         )
-        found, runs = (
-            matches(name, settings.title, self._folder, entry.training_seeds or stated),
-            [],
-        )
+        found = matches(name, settings.title, self._folder, entry.training_seeds or stated)
+        runs = []
         for seed, match in found.items():
             encoder = encoder_of(path := self._folder / match, self._encoders)
             agent = load_agent(path, settings, encoder=encoder)

@@ -81,7 +81,7 @@ def test_the_ceiling_scores_1_where_it_runs_and_0_elsewhere(tmp_path):
         ("entrants:Cheat", 1, "sets robot, which the benchmark fixes"),
         ("runs/{env}", 1, "runs/Circle-v1: there is no such"),
         ("runs/{env}/{seed}", 1, "Add --protocol 2"),
-        ("random", 201, "limit of 200"),
+        ("random", 201, "from 1 to 200"),
     ],
 )
 def test_a_wrong_entry_is_refused_before_anything_is_made(tmp_path, agent, episodes, cause):

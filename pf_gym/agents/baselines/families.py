@@ -86,10 +86,8 @@ class _Mowing(Family):
 class _Indoors(Family):
     def __init__(self, controller: type[Controller], common: Tables, believing: Tables) -> None:
         self.common = {"steering": gains.Steering, **common}
-        self.believing, self.controllers = (
-            {"voting": gains.Voting, **believing},
-            {"pid": controller},
-        )
+        self.believing = {"voting": gains.Voting, **believing}
+        self.controllers = {"pid": controller}
 
     def unsuited(self, name: str, settings: Settings) -> str | None:
         if name in ("pid-odometry", "pid-ekf") and not settings.start:

@@ -6,8 +6,6 @@ environment's `scale`.
 
 from typing import Annotated, Literal
 
-from pydantic import Field
-
 from pf_gym.agents.baselines.mower_gains import Chasing, Driving, Lining, Unevenness, Waiting
 from pf_gym.agents.baselines.search import Search
 from pf_gym.agents.baselines.wayfinding_gains import Coasting, LocalPlanner, Voting, Wayfinding
@@ -140,7 +138,8 @@ class Tuning(Config):
     final_episodes: int
     first_seed: int
     sampler_seed: int
-    mean_return: Annotated[float, Field(description="in the final episodes")]
+    mean_return: float
+    """in the final episodes"""
 
 
 class Gains(Config):

@@ -115,12 +115,8 @@ class BeliefPid(Pid):
     def _to_dock(self, observations: Observation, memory: Records, modes: _Modes) -> Reference:
         approach = self.gains.approach
         assert approach
-        task, views, on_mode = (
-            observations["task"],
-            observations["codebook_task"],
-            memory["on_mode"],
-        )
-        docks = place(views, docking.DOCK)
+        task, views = observations["task"], observations["codebook_task"]
+        docks, on_mode = place(views, docking.DOCK), memory["on_mode"]
         weights = modes.weights(self._best_mode(modes, docks, memory))
         dock = np.where(on_mode, (weights * docks).sum(axis=1), place(task, docking.DOCK))
         axis = (weights * pair(views, docking.AXIS)).sum(axis=1)

@@ -14,7 +14,7 @@ from pf_gym.agents.agent import Observation, State
 from pf_gym.agents.baselines.controller import Controller
 from pf_gym.agents.baselines.entropy_gate import doubt_of
 from pf_gym.agents.baselines.gains import Gains
-from pf_gym.agents.baselines.mower_gains import Chasing, Lining
+from pf_gym.agents.baselines.mower_gains import Lining
 from pf_gym.envs.observation.belief_parts import SIGMA_SCALE
 from pf_gym.envs.settings import Settings
 from pf_gym.native.jit import Bools, Floats, Records, inline, kernel, records
@@ -144,11 +144,7 @@ class Mower(Controller):
     def _prepare(self, gains: Gains, settings: Settings) -> None:
         assert gains.driving
         assert settings.mowing
-        robot, lining, chasing = (
-            settings.robot,
-            gains.lining or Lining(),
-            gains.chasing or Chasing(),
-        )
+        robot, lining, chasing = settings.robot, gains.lining or Lining(), gains.chasing
         late = max(robot.lag + robot.delay, _LEAST_LATE) + settings.dt / 2
         turn_gain = min(gains.driving.turn_gain, 1 / (gains.driving.lag_margin * late))
         response = 1 / turn_gain + late
@@ -156,10 +152,10 @@ class Mower(Controller):
             turn_gain=turn_gain,
             late=late,
             response=response,
-            pursues=gains.chasing is not None,
-            approach=chasing.lookahead if gains.chasing else lining.approach,
+            pursues=chasing is not None,
+            approach=chasing.lookahead if chasing else lining.approach,
             approach_time=(
-                chasing.lookahead_time * late if gains.chasing else lining.approach_time * response
+                chasing.lookahead_time * late if chasing else lining.approach_time * response
             ),
             ki=lining.ki,
             dt=settings.dt,

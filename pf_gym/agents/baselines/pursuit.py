@@ -5,7 +5,7 @@ import numpy as np
 from pf_gym.agents.agent import Observation, State
 from pf_gym.agents.baselines.controller import Controller
 from pf_gym.agents.baselines.gains import Gains
-from pf_gym.agents.baselines.reading import route_ahead
+from pf_gym.agents.baselines.reading import chord
 from pf_gym.envs.settings import Settings
 from pf_gym.native.jit import Bools, Floats
 
@@ -19,7 +19,7 @@ class PurePursuit(Controller):
     def act(
         self, observations: Observation, state: State, starts: Bools, deterministic: bool
     ) -> tuple[Floats, State]:
-        target = route_ahead(observations["task"], self._gains.lookahead)
+        _, target = chord(observations["task"], self._gains.lookahead)
         curvature = 2 * target.imag / np.maximum(np.abs(target) ** 2, 1e-9)
         speed = self._gains.top_speed / (1 + self._gains.slow_curvature * np.abs(curvature))
         turn = speed * curvature / self._tightest

@@ -27,11 +27,6 @@ def place(values: Floats, start: int | Ints) -> Places:
     return unsquash(pair(values, start), 1.0)
 
 
-def route_ahead(task: Floats, distance: float) -> Places:
-    """The route's point (B,) that lies `distance` further on than the robot."""
-    return chord(task, distance)[1]
-
-
 def chord(task: Floats, distance: float) -> tuple[Places, Places]:
     """The route's point (B,) nearest to the robot, and the one `distance` further on."""
     starts, share = _in_preview(distance)

@@ -195,10 +195,10 @@ class Wayfinder(Controller):
         self, observations: Observation, state: State, starts: Bools, deterministic: bool
     ) -> tuple[Floats, State]:
         size = len(starts)
-        memory = _new_memory(size) if state is None else state[0].copy()
+        numbers = dict.fromkeys(("error", "sum", "doubt", "aim", "looking", "time"), float)
+        memory = records(size, stopping=bool, **numbers) if state is None else state[0].copy()
         self._require(state=(memory, (size,)))
-        if starts.any():
-            memory[starts] = _new_memory(1)
+        memory[starts] = 0
         if gate := self.gains.entropy:  # it stands still while the robot does
             before = memory["doubt"].copy()
             wide = {"entropy": observations["entropy"].astype(float)}
@@ -223,8 +223,3 @@ class Wayfinder(Controller):
         if gate:
             memory["doubt"] = np.where(memory["stopping"], before, memory["doubt"])
         return actions, (memory,)
-
-
-def _new_memory(size: int) -> Records:
-    numbers = dict.fromkeys(("error", "sum", "doubt", "aim", "looking", "time"), float)
-    return records(size, stopping=np.bool_, **numbers)

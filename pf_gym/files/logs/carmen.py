@@ -174,12 +174,8 @@ def _front_laser(words: list[str]) -> _Scan:
 
 
 def _robot_laser(words: list[str]) -> _Scan:
-    first, step, reach, count = (
-        _finite(words[2]),
-        _finite(words[4]),
-        _finite(words[5]),
-        int(words[8]),
-    )
+    first, step, reach = (_finite(words[k]) for k in (2, 4, 5))
+    count = int(words[8])
     angles = first, first + step * (count - 1)
     scan = _scan(words[9:], count, count + 1 + int(words[9 + count]), angles)
     scan.ranges[scan.ranges >= (reach or math.inf)] = np.nan
@@ -210,11 +206,8 @@ def _gather(scans: list[_Scan], stated: _Stated, notes: list[str]) -> ScanLog:
     if longest.sum() > len(scans):  # another scanner's way of saying that nothing came back
         ranges[longest] = np.nan
     lasers, robots = np.hsplit(np.array([scan.poses for scan in scans]), 2)
-    ahead, left, yaw = _mount(lasers, robots) or (
-        stated.parameters["robot_frontlaser_offset"],
-        0,
-        0,
-    )
+    offset = stated.parameters["robot_frontlaser_offset"]
+    ahead, left, yaw = _mount(lasers, robots) or (offset, 0, 0)
     t = np.array([scan.t for scan in scans])
     return ScanLog(t, robots, ranges, (first + yaw, last + yaw), (ahead, left), tuple(notes))
 
