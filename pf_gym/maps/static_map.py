@@ -22,9 +22,9 @@ Place = tuple[float, float]
 Mask = NDArray[np.bool_]
 _MOST_GOALS, _ALL_NODES = 64, 32_000_000  # a large map has fewer goals; a node takes 5 bytes
 _BESIDE = 0.2  # m; a robot with less room than this is beside a wall
-_SHORTEST = 1.0  # m; a map with no way this long is refused
+_SHORTEST = 1.0  # m; a map with no path this long is refused
 _LEAST_AREA = 20.0  # m² indoors
-_START_SIGMAS = 0.05, 0.05, 0.05  # m, m and rad
+START_SIGMAS = 0.05, 0.05, 0.05  # m, m and rad
 
 
 class StaticMap(NamedTuple):
@@ -51,16 +51,16 @@ def static_map_of(
         }
         floor, clearances = _floor(maps, radius, given)
         floor = _indoors(floor, solid, grid.cell, list(given.values()))
-        nodes = min(_ALL_NODES // floor.size, _MOST_GOALS)
+        count = min(_ALL_NODES // floor.size, _MOST_GOALS)
         ends = _at_a_distance(maps, radius, given["start"], way, floor) if start else floor
-        goals = [given["goal"]] if goal else _spread_goals(ends, clearances, radius, nodes, maps)
+        goals = [given["goal"]] if goal else _spread_goals(ends, clearances, radius, count, maps)
         found = cost_to_go.make_cost_to_go(len(goals), 1, solid.shape, grid.cell)
         found.goals[:] = goals
         near = _around(floor, radius, grid)
         priors = _plan_goals(maps, near, found, Constants({"radius": radius, "way": way}))
     if start:
         priors[:] = np.zeros((), MODE)
-        priors[:, 0] = 1.0, *given["start"], start[2], *_START_SIGMAS, False
+        priors[:, 0] = 1.0, *given["start"], start[2], *START_SIGMAS, False
     return StaticMap(
         grid, maps, grids.echoes_of(grid, near & ~solid), found, priors, grids.box_of(grid, near)
     )
@@ -140,7 +140,7 @@ def _indoors(floor: Mask, solid: Mask, cell: float, given: list[Floats]) -> Mask
 def _at_a_distance(
     maps: Maps, radius: float, start: Floats, way: tuple[float, float], floor: Mask
 ) -> Mask:
-    """The nodes of the floor whose way from the start is as long as asked, or else all."""
+    """The nodes of the floor whose path from the start is as long as asked, or else all."""
     found = cost_to_go.make_cost_to_go(1, 1, maps.fields[0].shape, maps.cell)
     found.goals[0] = start
     cost_to_go.fill_cost_to_go(
@@ -158,7 +158,7 @@ def _spread_goals(floor: Mask, clearances: Floats, radius: float, count: int, ma
 
 
 def _plan_goals(maps: Maps, near: Mask, found: CostToGo, rules: Any) -> Records:
-    """On a map too small for the shortest way that was asked for, starts come nearer."""
+    """On a map too small for the shortest path that was asked for, starts come nearer."""
     field, scratch = maps.fields[0], cost_to_go.make_dijkstra_scratch(found)
     starts = field * near
     priors = np.zeros((len(found.goals), goal_sampling.MODES), MODE)

@@ -25,6 +25,13 @@ ACCURACY = 3  # a reading is x, y, the heading, and the σ that the receiver rep
 _MARKS = 16  # of the path by odometry, which span at least the latency
 
 
+class Bias(NamedTuple):
+    """Which of a particle's fields, or of an EKF's states, estimate the fixes' bias."""
+
+    x: int
+    y: int
+
+
 class Fixes(NamedTuple):
     readings: Floats  # (B, 4)
     states: Records  # (B,)

@@ -10,15 +10,8 @@ from pf_gym.filter.sensing import add_fit, begin_weighing, set_ring
 from pf_gym.native.chain import stage
 from pf_gym.native.jit import Floats, Ints, Records, allocates, f32, kernel
 from pf_gym.robot.poses import X, Y
-from pf_gym.sensors.gnss.fixes import Fixes, GnssModel, place_antennas
+from pf_gym.sensors.gnss.fixes import Bias, Fixes, GnssModel, place_antennas
 from pf_gym.sensors.gnss.receivers import GnssLikelihood
-
-
-class _Bias(NamedTuple):
-    """Each particle's estimate of it."""
-
-    x: int
-    y: int
 
 
 class _Fix(NamedTuple):
@@ -96,7 +89,7 @@ class PlainModel(GnssModel):
 
     def claim(self, fields: Fields) -> None:
         super().claim(fields)
-        self.bias = fields.claim(_Bias, bool(self.gnss["bias_sigma"]))
+        self.bias = fields.claim(Bias, bool(self.gnss["bias_sigma"]))
         self.variances = np.zeros(len(self.readings))
 
     def reset(self, rows: Ints, particles: Particles) -> None:

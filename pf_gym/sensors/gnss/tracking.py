@@ -1,7 +1,7 @@
 """The GNSS model that knows how fixes go wrong: each particle tracks the bias and any offset.
 
 While an offset is held, the changes of the fixes are as good as ever, and this model keeps using
-them. gnss_mixture.py has one particle's part.
+them. mixture.py has one particle's part.
 """
 
 import math
@@ -20,7 +20,7 @@ from pf_gym.native.jit import Floats, Ints, Records, f32, inline, kernel, record
 from pf_gym.robot.poses import X, Y
 from pf_gym.sensors.gnss import course, mixture
 from pf_gym.sensors.gnss.expectations import fill_table, lasting_accuracy
-from pf_gym.sensors.gnss.fixes import Fixes, GnssModel, place_antennas
+from pf_gym.sensors.gnss.fixes import Bias, Fixes, GnssModel, place_antennas
 from pf_gym.sensors.gnss.mixture import FIELDS, WIDTH, Errors
 from pf_gym.sensors.gnss.receivers import GnssLikelihood, Receiver
 from pf_gym.sensors.gnss.recovery import adopt_offsets, fit_courses, rescue, rescue_kalman
@@ -36,11 +36,6 @@ _STEPS = 0.7548776662, 0.5698402910  # multiples of these fill a square evenly
 
 class _Kind(NamedTuple):
     receiver: int  # which one the particle believes in
-
-
-class _Bias(NamedTuple):
-    x: int
-    y: int
 
 
 class Tracking(NamedTuple):
@@ -248,7 +243,7 @@ class TrackingModel(GnssModel):
 
     def claim_kalman(self, states: Fields) -> None:
         prior = 0.0, self.gnss["bias_sigma"]
-        self.kalman_bias = states.claim(_Bias, prior[1] > 0, {"x": prior, "y": prior}).x
+        self.kalman_bias = states.claim(Bias, prior[1] > 0, {"x": prior, "y": prior}).x
 
     def reset(self, rows: Ints, particles: Particles) -> None:
         super().reset(rows, particles)

@@ -35,7 +35,7 @@ _SHORT_OF = 0.3  # m; probes keep this far from both ends of a beam
 _MARGIN = 0.08  # m from a wall at which a probe begins to cost
 _INDEPENDENT = 8.0  # the hits of one scan count as this many at the most
 _ALLOWANCE = 0.5  # the cost for each of those that still counts as a perfect fit
-_NEW_VIEW, _NEW_TIME = 0.15, 2.0  # m or rad, and s, after which a scan is wholly new evidence
+NEW_VIEW, _NEW_TIME = 0.15, 2.0  # m or rad, and s, after which a scan is wholly new evidence
 _KEPT = 24  # hits, and probes, in the trail
 _KEPT_HITS, _KEPT_PROBES = 20, 8  # of one scan
 _SPACING = 0.5  # m or rad between the scans of the trail
@@ -110,8 +110,8 @@ def _reckon(state: Any, step: Any) -> None:
     state.x += distance * math.cos(state.heading)
     state.y += distance * math.sin(state.heading)
     state.heading += turn
-    state.travel += math.hypot(distance, turn) + _NEW_VIEW * step.dt / _NEW_TIME
-    state.unseen += math.hypot(distance, turn) / _NEW_VIEW + step.dt / _NEW_TIME
+    state.travel += math.hypot(distance, turn) + NEW_VIEW * step.dt / _NEW_TIME
+    state.unseen += math.hypot(distance, turn) / NEW_VIEW + step.dt / _NEW_TIME
 
 
 @inline
@@ -284,7 +284,7 @@ class ScanModel(SensorModel):
             settings.hits or min(max(3 * count // 8, 3), 48),
             settings.probes or min(max(count // 2, 4), 16),
         )
-        super().__init__("scan", size, len(bearings))
+        super().__init__("scan", size, count)
         self.beams = Beams(self.readings, np.zeros_like(self.readings), bearings, numbers)
         self._maps = maps
         self.states = records(

@@ -22,7 +22,7 @@ from pf_gym.robot.drive import turned
 from pf_gym.robot.poses import COS, POSE, SIN, X, Y
 from pf_gym.sensors.lidar import matching
 from pf_gym.sensors.lidar.matching import BLOCK, Block
-from pf_gym.sensors.lidar.scan_model import Beams, ScanMatching, ScanModel
+from pf_gym.sensors.lidar.scan_model import NEW_VIEW, Beams, ScanMatching, ScanModel
 
 _NEAR, _WIDENING, _FURTHEST = 0.15, 0.03, 0.5  # m from a wall that explains an end; more for each m
 _PAST = 0.35  # m beyond a wall at which a beam has gone through it
@@ -31,7 +31,6 @@ _LARGEST_THING, _LINK = 1.7, 0.15  # m across; m between two ends on one thing, 
 _COARSEST = 0.3  # rad between beams that show a thing's size
 _MOST_NEEDED, _OF_A_THING = 0.6, 0.4  # the share of particles that must explain an end
 _CHECKED = 12  # beams of a scan
-_NEW_VIEW = 0.15  # m of travel after which a scan is wholly new evidence
 _STRAY, _STRAY_IF_SURE = 0.04, 0.12  # the share of beams that may go through walls for nothing
 _CROWD = 0.5  # and the share that may end short
 _ALARM, _CROWDED = 0.4, 4.0  # sums, over scans, of the shares beyond those
@@ -76,7 +75,7 @@ def _begin(rows: Ints, tracks: _Tracks) -> None:
         own = tracks.own[row]
         own.tracked_for = 0.0 if tracks.states[row].unplaced else _SURE
         own.through = own.short = own.skipped = 0.0
-        own.checked_at, own.turn = -_NEW_VIEW, 0
+        own.checked_at, own.turn = -NEW_VIEW, 0
 
 
 @inline
@@ -189,13 +188,13 @@ def _check(rows: Ints, particles: Particles, tracks: _Tracks, beams: Beams, maps
         if math.isnan(own.skipped):
             continue
         travel, own.checked_at, own.turn = state.travel - own.checked_at, state.travel, own.turn + 1
-        scan, novelty = tracks.readings[row], min(travel / _NEW_VIEW, 1.0)
+        scan, novelty = tracks.readings[row], min(travel / NEW_VIEW, 1.0)
         field, stride = maps.fields[maps.layers[row]], max(len(scan) // _CHECKED, 1)
         pose = _likeliest(particles, row)
         share = share_through(field, maps.cell, pose, scan, beams, own.turn % stride, stride)
         allowed = _STRAY_IF_SURE if own.tracked_for >= _SURE else _STRAY
         own.through = max(own.through + novelty * (share - allowed), 0.0)
-        driven = min(max(travel - 0.03, 0.0) / _NEW_VIEW, 1.0)  # waiting in a crowd is no evidence
+        driven = min(max(travel - 0.03, 0.0) / NEW_VIEW, 1.0)  # waiting in a crowd is no evidence
         own.short = max(own.short + driven * (own.skipped - _CROWD), 0.0)
         if beams.numbers.lost_below and (own.through > _ALARM or own.short > _CROWDED):
             state.searched_at = -math.inf if own.tracked_for >= _TRACKED else state.searched_at

@@ -17,7 +17,7 @@ from pf_gym.maps.distance_field import FieldScratch, Maps
 from pf_gym.maps.static_map import free_place, static_map_of
 from pf_gym.maps.world import Landmarks, Setup, World, new_landmarks
 from pf_gym.native.chain import stage
-from pf_gym.native.jit import Floats, Ints, Records, scratch_array
+from pf_gym.native.jit import Floats, Ints, Records, inline, scratch_array
 from pf_gym.render.shapes import Area, Cells, Marks, Shape, circle
 from pf_gym.render.styles import Style
 from pf_gym.robot import stream_ids
@@ -93,18 +93,22 @@ class Drawing(NamedTuple):
     cost_to_go: DijkstraScratch
 
 
+@inline
+def store_plan(scratch: Drawing, maps: Maps, row: int) -> None:
+    """Work out the distances and the faces of the plan that has just been drawn."""
+    distance_field.fill_field(scratch.solid, maps.cell, scratch.field, maps.fields[row])
+    maps.face_counts[row] = distance_field.list_faces(scratch.solid, scratch.solid, maps.faces[row])
+
+
 @stage
 def _draw_plans(
     rows: Ints, maps: Maps, episodes: Stream, streams: Stream, scratch: Drawing
 ) -> None:
-    """Draw each episode's plan, and work out its distances and its faces."""
+    """Draw each episode's plan."""
     for row in rows:
         open_stream(streams[row], episodes[row], stream_ids.LAYOUT)
         floor_plans.draw_plan(scratch.solid, streams[row])
-        distance_field.fill_field(scratch.solid, maps.cell, scratch.field, maps.fields[row])
-        maps.face_counts[row] = distance_field.list_faces(
-            scratch.solid, scratch.solid, maps.faces[row]
-        )
+        store_plan(scratch, maps, row)
 
 
 @stage

@@ -3,31 +3,28 @@
 from typing import Any
 
 from pf_gym.belief.kernels.streams import Stream, open_stream, uniform
-from pf_gym.maps import distance_field, nearest_structure
+from pf_gym.maps import nearest_structure
 from pf_gym.maps.distance_field import Maps
+from pf_gym.maps.static_map import START_SIGMAS
 from pf_gym.maps.world import Setup
 from pf_gym.native.chain import stage
 from pf_gym.native.jit import Floats, Ints, Records
 from pf_gym.robot import stream_ids
 from pf_gym.robot.priors import draw_pose, set_mode
-from pf_gym.tasks.rooms.world import Drawing, Generated, Mapped
+from pf_gym.tasks.rooms.world import Drawing, Generated, Mapped, store_plan
 from pf_gym.tasks.warehouse import floor_plans
-
-_START_SIGMAS = 0.05, 0.05, 0.05  # m, m and rad
 
 
 @stage
 def _draw_plans(
     rows: Ints, maps: Maps, sites: Floats, episodes: Stream, streams: Stream, scratch: Drawing
 ) -> None:
-    """Draw each episode's plan, and work out its distances, its faces and its nearest walls."""
+    """Draw each episode's plan, and work out its nearest walls."""
     for row in rows:
         open_stream(streams[row], episodes[row], stream_ids.LAYOUT)
         floor_plans.draw_plan(scratch.solid, streams[row])
-        distance_field.fill_field(scratch.solid, maps.cell, scratch.field, maps.fields[row])
-        count = distance_field.list_faces(scratch.solid, scratch.solid, maps.faces[row])
-        maps.face_counts[row] = count
-        nearest_structure.fill_sites(maps.faces[row, :count], sites[row])
+        store_plan(scratch, maps, row)
+        nearest_structure.fill_sites(maps.faces[row, : maps.face_counts[row]], sites[row])
 
 
 @stage
@@ -38,7 +35,7 @@ def _tell_starts(rows: Ints, priors: Records, share: float, streams: Stream) -> 
             start = draw_pose(priors[row], streams[row])
             for k in range(priors.shape[1]):
                 priors[row, k].mass = 0.0
-            set_mode(priors[row, 0], 1.0, start, _START_SIGMAS, False)
+            set_mode(priors[row, 0], 1.0, start, START_SIGMAS, False)
 
 
 class Floors(Generated):
