@@ -22,7 +22,7 @@ def layout_of(simulation: Simulation, row: int = 0) -> list[Shape]:
 
 def first_layout(settings: Settings, seed: int) -> list[Shape]:
     """The layout of the episode that this seed starts."""
-    with closing(Simulation(settings, 1, 1)) as simulation:
+    with closing(Simulation(settings, 1)) as simulation:
         simulation.seed(simulation.all_rows, [seed])
         simulation.reset(simulation.all_rows)
         return layout_of(simulation)

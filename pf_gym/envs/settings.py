@@ -141,10 +141,10 @@ class Settings(Tasks, Sensors):
             raise ValueError(f"{self.title} has no GNSS, so gnss_errors cannot be set.")
         if self.gnss_errors and "gnss.rate" in self.vary:
             raise ValueError("gnss_errors has a rate of its own. Take gnss.rate out of vary.")
-        for name, sensor in self._tables(Sensors).items():
+        for name, sensor in self.sensor_tables().items():
             if missing := sensor.missing(self.chosen_task().landmarks()):
                 raise ValueError(f"[{name}] {missing}.")
-        check_spans(self.vary, {"robot": self.robot} | self._tables(Sensors))
+        check_spans(self.vary, {"robot": self.robot} | self.sensor_tables())
         return self
 
     def chosen_task(self) -> Task:
@@ -171,7 +171,7 @@ class Settings(Tasks, Sensors):
 
     def all_sensors(self) -> list[Sensor]:
         custom = (CustomSensorAdapter(sensor, k) for k, sensor in enumerate(self.sensors))
-        return [*self._tables(Sensors).values(), *custom]
+        return [*self.sensor_tables().values(), *custom]
 
     def true_number(self, name: str) -> tuple[float, float]:
         """The lowest and the highest that the true world may have for one dotted number."""

@@ -167,10 +167,8 @@ class Tally(Stateful):
     def info(self, row: int) -> dict[str, Any]:
         """One environment's `info`."""
         info: dict[str, Any] = dict(zip(self._term_keys, self._terms[:, row].tolist(), strict=True))
-        info["true_pose"], info["estimate"] = (
-            self.true_poses[row].copy(),
-            self.estimates[row].copy(),
-        )
+        info["true_pose"] = self.true_poses[row].copy()
+        info["estimate"] = self.estimates[row].copy()
         for name, values in self.task_reward.measures.items():
             info[name] = values.item(row)
         for name, values in self.vectors.items():
@@ -181,8 +179,5 @@ class Tally(Stateful):
 
     def _reward_certainty(self, rows: Ints) -> None:
         if rate := self._settings.certainty_reward:
-            covariances, least = (
-                self.onboard.localiser.covariances,
-                _CERTAIN * self._settings.scale,
-            )
-            _reward_certainty(rows, covariances, least, rate, self._results)
+            least = _CERTAIN * self._settings.scale
+            _reward_certainty(rows, self.onboard.localiser.covariances, least, rate, self._results)

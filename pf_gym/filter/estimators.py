@@ -138,10 +138,8 @@ class _Pairwise(_OwnEstimator):
 
     def __init__(self, localiser: Localiser, whole_path: bool) -> None:
         super().__init__(localiser)
-        (size, count), floor = (
-            localiser.particles.weights.shape,
-            localiser.settings["density_floor"],
-        )
+        size, count = localiser.particles.weights.shape
+        floor = localiser.settings["density_floor"]
         self._past = _Past(aligned((size, POSE, count)), aligned((size, count)), whole_path, floor)
 
     def reset(self, rows: Ints) -> None:

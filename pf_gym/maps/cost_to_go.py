@@ -1,7 +1,7 @@
-"""The way to a goal from every place on a map, found by Dijkstra's search outwards from the goal.
+"""The path to a goal from every place on a map, found by Dijkstra's search outwards from the goal.
 
-Its nodes are every other cell of the map's, each way. A step costs more near a wall, so that ways
-keep to the middle of doors. From a node too tight for the robot, the way first leads into the open.
+Its nodes are every other cell of the map's, each way. A step costs more near a wall, so that paths
+keep to the middle of doors. From a node too tight for the robot, a path first leads into the open.
 """
 
 import math
@@ -20,16 +20,16 @@ _STRAIGHT, _DIAGONAL = 5, 7  # the costs of a step in the open
 DEAREST = 8  # times those, at a wall
 _BUCKETS = 64  # more than any step costs
 COMFORT = 0.4  # m of room beyond the robot's radius, from which a wall adds no cost
-_DEEPEST = -0.15  # m; no way begins further inside a wall
+_DEEPEST = -0.15  # m; no path begins further inside a wall
 LOOKAHEAD = 0.6  # m
 _UNREACHED = 2**30
 
 
 class CostToGo(NamedTuple):
-    """G goals with the ways to each, and the one that each of B robots has."""
+    """G goals with the paths to each, and the one that each of B robots has."""
 
     goals: Floats  # (G, 2)
-    lengths: Floats  # (G, h, w) m from each node; infinity if there is no way
+    lengths: Floats  # (G, h, w) m from each node; infinity if there is no path
     steps: Ints  # (G, h, w) the direction in which the search reached each node
     chosen: Ints  # (B,)
     spacing: float  # m between nodes
@@ -68,7 +68,7 @@ def node_index(place: float, spacing: float, count: int) -> int:
 
 @inline
 def least_clearance(radius: float, spacing: float) -> float:
-    """Of a node that a way may cross: the robot fits, and no wall can lie between two."""
+    """Of a node that a path may cross: the robot fits, and no wall can lie between two."""
     return max(radius, 0.75 * spacing) - 1e-3  # a tie goes one way, however it is rounded
 
 
@@ -141,7 +141,7 @@ def fill_cost_to_go(
 
 @kernel
 def path_from(cost_to_go: CostToGo, goal: int, x: float, y: float) -> tuple[float, float, float]:
-    """The offset from a place to a point a little along its way, and the way's whole length."""
+    """The offset from a place to a point a little along its path, and the path's whole length."""
     (_, height, width), spacing = cost_to_go.lengths.shape, cost_to_go.spacing
     i, j = node_index(x, spacing, width), node_index(y, spacing, height)
     if cost_to_go.lengths[goal, j, i] == math.inf:

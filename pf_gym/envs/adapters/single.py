@@ -44,8 +44,7 @@ class BeliefEnv(Adapter, gym.Env[Observation, Floats]):
     @property
     def belief(self) -> Belief:
         """A copy of the present belief."""
-        self.simulation.require_reset("reading the belief")
-        return self.simulation.onboard.belief(0)
+        return self.beliefs[0]
 
     def imagine(self, count: int, seed: int | None = None) -> Futures:
         """`count` futures from now, ready to step. Their truths are drawn from the belief."""

@@ -19,10 +19,8 @@ from pf_gym.tasks.task import Mirror, View
 class _UnfilteredPart(Part):
     def __init__(self, settings: Settings, view: View, estimator: Estimator) -> None:
         assert isinstance(estimator, Reckoner)
-        self.reckoner, self.most = (
-            estimator,
-            (settings.robot.max_speed, settings.robot.max_turn_rate),
-        )
+        self.reckoner = estimator
+        self.most = settings.robot.max_speed, settings.robot.max_turn_rate
         super().__init__(settings, view, estimator)
 
 

@@ -1,4 +1,4 @@
-"""Copies of a simulation's state: snapshots, pickles and imagined futures."""
+"""Copies of a simulation's state: snapshots and imagined futures."""
 
 from pf_gym import moved
 

@@ -1,6 +1,6 @@
 """Find a goal in a building, and stop there.
 
-A pose sees the task as its own way to the goal: the direction in which that way sets out, and its
+A pose sees the task as its own path to the goal: the direction in which that path sets out, and its
 length. The robot's first stop is its answer, so passing over the goal, or trying one place after
 another, wins nothing.
 """
@@ -80,14 +80,14 @@ def _view_one(pose: Floats, cost_to_go: CostToGo, goal: int, scale: float, out: 
 
 @stage
 def _describe(rows: Ints, poses: Floats, cost_to_go: CostToGo, scale: float, out: Floats) -> None:
-    """Show the way from each estimate."""
+    """Show the path from each estimate."""
     for row in rows:
         _view_one(poses[row], cost_to_go, cost_to_go.chosen[row], scale, out[row])
 
 
 @stage
 def _view(rows: Ints, points: Floats, cost_to_go: CostToGo, scale: float, out: Floats) -> None:
-    """Show the way from each point."""
+    """Show the path from each point."""
     for row in rows:
         for p in range(points.shape[1]):
             _view_one(points[row, p], cost_to_go, cost_to_go.chosen[row], scale, out[row, p])
@@ -151,7 +151,7 @@ def _confine(rows: Ints, truth: Floats, odometry: Records, attempts: Attempts) -
 
 @stage
 def _score(rows: Ints, truth: Floats, attempts: Attempts, scores: Scores) -> None:
-    """Pay for a shorter way, and end at a stop."""
+    """Pay for a shorter path, and end at a stop."""
     runs, _, cost_to_go, rules = attempts
     for row in rows:
         run, pose, terms = runs[row], truth[row], scores.terms[row]

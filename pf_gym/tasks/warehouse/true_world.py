@@ -201,10 +201,8 @@ class TrueFloor(World):
         self.cost_to_go, self._known = known.cost_to_go, known
         counts = settings.doors, settings.pallets, settings.poles, settings.people
         kinds = np.repeat([DOOR, PALLET, POLE, PERSON], counts)
-        self.obstacles, streams = (
-            new_obstacles(setup.size, len(kinds)),
-            np.zeros((setup.size, 2), np.uint64),
-        )
+        self.obstacles = new_obstacles(setup.size, len(kinds))
+        streams = np.zeros((setup.size, 2), np.uint64)
         numbers = settings.record(dt=setup.dt)
         self._truth = _Truth(self.obstacles, kinds, streams, self.maps, self.cost_to_go, numbers)
         search = detours.make_detour_scratch(self.cost_to_go)
