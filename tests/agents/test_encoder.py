@@ -67,7 +67,7 @@ def test_the_kernels_match_torch_in_value_and_gradient(count, width):
     direction, results = torch.randn(6, 2 * width), []
     for dtype in (torch.float32, torch.float64):  # only the first runs in the kernels
         leaves = [part.to(dtype).clone().requires_grad_() for part in weights]
-        pooled = pool(members.to(dtype).split([4, 1, 4], dim=2), shares.to(dtype), *leaves)
+        pooled = pool(members.to(dtype), shares.to(dtype), *leaves)
         results.append([pooled, *torch.autograd.grad((pooled * direction).sum(), leaves)])
     torch.testing.assert_close(*results, check_dtype=False, rtol=1e-4, atol=1e-4)
 

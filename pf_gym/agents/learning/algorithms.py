@@ -45,13 +45,22 @@ class Design(NamedTuple):
 class _RolloutBuffer(DictRolloutBuffer):
     """Gathers a batch with one copy of whole rows, where SB3 makes two slower ones."""
 
+    pack: Callable[[dict[str, Tensor]], dict[str, Tensor]] = dict  # once, for all the epochs
+
+    def reset(self) -> None:
+        super().reset()
+        self._packed: dict[str, Floats] = {}
+
     def _get_samples(self, batch_inds: Any, env: Any = None) -> Any:
         def rows(array: Floats) -> Tensor:
             return torch.from_numpy(array.take(batch_inds, axis=0)).to(self.device)
 
+        if not self._packed:
+            seen = {key: torch.from_numpy(values) for key, values in self.observations.items()}
+            self._packed = {key: values.numpy() for key, values in self.pack(seen).items()}
         columns = (self.values, self.log_probs, self.advantages, self.returns)
         return DictRolloutBufferSamples(
-            {key: rows(values) for key, values in self.observations.items()},
+            {key: rows(values) for key, values in self._packed.items()},
             rows(self.actions),
             *(rows(column).flatten() for column in columns),
         )
@@ -124,6 +133,10 @@ def make_learner(
     _completed(model.policy, recipe)
     if design.recurrent:
         model.policy._process_sequence = partial(_whole_sequences, model.policy._process_sequence)
+    elif recipe.on_grid:
+        trunk = model.policy.features_extractor
+        model.rollout_buffer.pack = trunk.packed
+        model.policy.extract_features = trunk.__call__  # SB3's own knows no packed observations
     model.num_timesteps = steps_done
     return model
 
@@ -170,7 +183,7 @@ def _classes(design: Design) -> tuple[Any, Any]:
 
 def _network_options(design: Design) -> dict[str, Any]:
     recipe = design.recipe
-    activation = {"relu": nn.ReLU, "tanh": nn.Tanh}[recipe.activation]
+    activation = {"relu": partial(nn.ReLU, inplace=True), "tanh": nn.Tanh}[recipe.activation]
     options: dict[str, Any] = {
         "net_arch": list(recipe.layers),
         "activation_fn": activation,

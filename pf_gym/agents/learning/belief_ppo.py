@@ -27,7 +27,7 @@ from pf_gym.agents.policy import grid
 from pf_gym.agents.policy.layout import shapes_of, split_keys
 from pf_gym.agents.policy.network import Encoder
 from pf_gym.agents.policy.recipe import Recipe
-from pf_gym.errors import InputError
+from pf_gym.errors import InputError, cause_of
 from pf_gym.native.jit import Floats
 from pf_gym.tasks.task import Mirror
 
@@ -58,9 +58,8 @@ class OwnEncoder(nn.Module):
         try:
             yield
         except Exception as error:
-            cause = " ".join(f"{type(error).__name__}: {error}".split())[:200].rstrip(".")
             keys = f"The observation is a dict of {', '.join(self._keys)}"
-            raise InputError(f"{call} raised {cause}. {keys}.") from error
+            raise InputError(f"{call} raised {cause_of(error)}. {keys}.") from error
 
     def forward(self, observations: dict[str, Tensor]) -> Tensor:
         seen = {key: observations[key] for key in self._keys}
@@ -121,6 +120,12 @@ class Trunk(BaseFeaturesExtractor):
     def forward(self, observations: dict[str, Tensor]) -> Tensor:
         features = grid.FEATURE_GAIN * self.encoder(observations)
         return self.trunk(torch.cat([features, observations[grid.OWN]], dim=1))
+
+    def packed(self, observations: dict[str, Tensor]) -> dict[str, Tensor]:
+        """The same observations for `forward`, with the work done that needs no weights."""
+        if isinstance(self.encoder, OwnEncoder):
+            return observations
+        return self.encoder._packed(observations) | {grid.OWN: observations[grid.OWN]}
 
     def tie(self, ties: Ties) -> Mirror | None:
         """Tie the weights, if it has mirrors. Returns how its features mirror."""

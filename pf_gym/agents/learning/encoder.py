@@ -20,6 +20,8 @@ from pf_gym.agents.policy.layout import (
 )
 from pf_gym.errors import InputError
 
+_WHOLE, _MEMBERS, _SHARES = "packed/whole", "packed/members", "packed/shares"
+
 
 class SetEncoder(BaseFeaturesExtractor):
     """An SB3 features extractor for any `belief`. Each member of a set gives `width` features."""
@@ -38,13 +40,23 @@ class SetEncoder(BaseFeaturesExtractor):
             self.query = nn.Parameter(torch.zeros(width))
 
     def forward(self, observations: dict[str, Tensor]) -> Tensor:
-        parts = [rescaled(key, observations[key]).flatten(1) for key in self._flat_keys]
+        is_packed = observations.keys() & {_WHOLE, _MEMBERS}
+        seen = observations if is_packed else self._packed(observations)
+        parts = [seen[_WHOLE]] if self._flat_keys else []
+        if self._set_keys:
+            weights = self.layer.weight, self.layer.bias, self.query
+            parts.append(pool(seen[_MEMBERS], seen[_SHARES], *weights))
+        return torch.cat(parts, dim=1)
+
+    def _packed(self, observations: dict[str, Tensor]) -> dict[str, Tensor]:
+        """All its work that needs no weights. `forward` takes this too, to save doing it again."""
+        whole = [rescaled(key, observations[key]).flatten(1) for key in self._flat_keys]
+        packed = {_WHOLE: torch.cat(whole, dim=1)} if whole else {}
         if self._set_keys:
             columns = (rescaled(key, observations[key]) for key in self._set_keys)
             members = [each if each.ndim == 3 else each[..., None] for each in columns]
-            shares = observations[self._share_key]
-            parts.append(pool(members, shares, self.layer.weight, self.layer.bias, self.query))
-        return torch.cat(parts, dim=1)
+            packed |= {_MEMBERS: torch.cat(members, dim=2), _SHARES: observations[self._share_key]}
+        return packed
 
 
 def encoder_class(given: object) -> type[BaseFeaturesExtractor]:

@@ -24,7 +24,7 @@ from pf_gym.agents.policy.residual import SUGGESTION, Correction
 from pf_gym.envs.loading import load_settings
 from pf_gym.envs.settings import Settings
 from pf_gym.envs.simulation import Simulation
-from pf_gym.errors import InputError
+from pf_gym.errors import InputError, cause_of
 from pf_gym.files.output import atomic
 from pf_gym.native.jit import Floats
 
@@ -141,8 +141,7 @@ def export_onnx(agent: Agent, settings: Settings, out: Path) -> float:
         try:
             model = onnx.load_from_string(_traced(actor, inputs))
         except RuntimeError as error:  # the user's encoder has an operation that ONNX lacks
-            cause = " ".join(str(error).split())[:160]
-            raise InputError(f"{agent.name} cannot be exported: {cause}") from None
+            raise InputError(f"{agent.name} cannot be exported: {cause_of(error)}.") from None
         facts = {
             "format": 1 + (_STATE in inputs),
             "hold": hold,

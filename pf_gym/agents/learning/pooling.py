@@ -4,7 +4,6 @@ In torch, every operation sweeps a (B, N, H) array that no cache holds. On a CPU
 finish one set at a time, and compute its layer again for the gradient.
 """
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,24 +11,20 @@ import torch
 from torch import Tensor
 from torch.autograd.function import once_differentiable
 
-from pf_gym.agents.learning.threads import in_halves
-from pf_gym.agents.policy.kernels import Columns, activate, gather, pool_sets, score
+from pf_gym.agents.policy.kernels import activate, pool_sets, score
 from pf_gym.belief.kernels.matmul import add_product
 from pf_gym.native.jit import Floats, allocates, f32, inline, kernel
 from pf_gym.native.simd import SIMD_WIDTH, load, splat, store, where
 
 
-def pool(
-    columns: Sequence[Tensor], shares: Tensor, weight: Tensor, bias: Tensor, query: Tensor
-) -> Tensor:
-    """From the members, their shares (B, N), weight (H, D), bias and query (H,) to (B, 2 H)."""
+def pool(members: Tensor, shares: Tensor, weight: Tensor, bias: Tensor, query: Tensor) -> Tensor:
+    """From members (B, N, D), shares (B, N), weight (H, D), bias and query (H,) to (B, 2 H)."""
     exporting = torch.jit.is_tracing() or torch.compiler.is_compiling()
     plain = shares.is_cpu and weight.dtype == torch.float32
-    fits = sum(column.shape[2] for column in columns) == weight.shape[1]  # kernels do not check
-    fits = fits and all(column.shape[:2] == shares.shape for column in columns)
-    if plain and fits and not (exporting or any(column.requires_grad for column in columns)):
-        return _Pool.apply(columns, shares, weight.T, bias, query).flatten(1)
-    hidden = torch.nn.functional.linear(torch.cat([*columns], dim=2), weight, bias).relu()
+    fits = members.shape == (*shares.shape, weight.shape[1])  # kernels do not check
+    if plain and fits and not (exporting or members.requires_grad):
+        return _Pool.apply(members, shares, weight, bias, query)
+    hidden = torch.nn.functional.linear(members, weight, bias).relu()
     return (torch.stack([shares, (hidden @ query).softmax(dim=1)], dim=1) @ hidden).flatten(1)
 
 
@@ -55,16 +50,14 @@ def _unpool(
 @kernel
 @allocates
 def _backward(
-    columns: Columns, weight: Floats, bias: Floats, query: Floats, shares: Floats, d_pooled: Floats
+    members: Floats, weight: Floats, bias: Floats, query: Floats, shares: Floats, d_pooled: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """The gradients of the weight (D, H), the bias and the query."""
     count, width = shares.shape[2], len(bias)
-    members, hidden = np.empty((len(weight), count), f32), np.empty((count, width), f32)
     d_weight, sums = np.zeros_like(weight), np.zeros((2, width), f32)
-    d_scores = np.empty(count, f32)
+    hidden, d_scores = np.empty((count, width), f32), np.empty(count, f32)
     for b in range(len(shares)):
-        gather(columns, b, members)
-        activate(members, weight, bias, hidden)
+        activate(members[b], weight, bias, hidden)
         score(hidden, d_pooled[b, 1], d_scores)
         attention, mean = shares[b, 1], f32(0)
         for n in range(count):
@@ -72,7 +65,7 @@ def _backward(
         for n in range(count):
             d_scores[n] = attention[n] * (d_scores[n] - mean)
         _unpool(shares[b], d_scores, query, d_pooled[b], hidden, sums)
-        add_product(members, hidden, d_weight)
+        add_product(members[b].T, hidden, d_weight)
     return d_weight, sums[0], sums[1]
 
 
@@ -82,21 +75,12 @@ def _arrays(*tensors: Tensor) -> Any:
 
 class _Pool(torch.autograd.Function):
     @staticmethod
-    def forward(ctx: Any, columns: Sequence[Tensor], shares: Tensor, *weights: Tensor) -> Tensor:
-        members, layer = _arrays(*columns), _arrays(*weights)
-        both = torch.stack([shares, shares], dim=1).detach().numpy()
-        ctx.arguments = lambda rows: (tuple(part[rows] for part in members), *layer, both[rows])
-        halves = in_halves(lambda _, rows: pool_sets(*ctx.arguments(rows)), len(both))
-        return torch.from_numpy(np.concatenate(halves))
+    def forward(ctx: Any, members: Tensor, shares: Tensor, weight: Tensor, *rest: Tensor) -> Tensor:
+        ctx.arrays = _arrays(members, weight.T, *rest, torch.stack([shares, shares], dim=1))
+        return torch.from_numpy(pool_sets(*ctx.arrays)).flatten(1)
 
     @staticmethod
     @once_differentiable
     def backward(ctx: Any, d_pooled: Tensor) -> tuple[Tensor | None, ...]:
-        (given,) = _arrays(d_pooled)
-
-        def work(_: int, rows: slice) -> Any:
-            arguments: Any = *ctx.arguments(rows), given[rows]
-            return _backward(*arguments)
-
-        halves = in_halves(work, len(d_pooled))
-        return None, None, *(torch.from_numpy(np.sum(own, 0)) for own in zip(*halves, strict=True))
+        d_weight, *rest = _backward(*ctx.arrays, *_arrays(d_pooled.unflatten(1, (2, -1))))
+        return None, None, *map(torch.from_numpy, (d_weight.T, *rest))

@@ -27,7 +27,7 @@ from pf_gym.agents.learning.encoder import encoder_class
 from pf_gym.agents.learning.mirroring import mirrors_of
 from pf_gym.agents.learning.monitoring import TensorBoardLog
 from pf_gym.agents.learning.run_folder import Curve, RunFolder
-from pf_gym.agents.learning.threads import helper_thread, torch_threads
+from pf_gym.agents.learning.threads import torch_threads
 from pf_gym.agents.learning.training_env import GridEnv, ResidualEnv, TrainingEnv
 from pf_gym.agents.policy.loading import policy_of
 from pf_gym.agents.policy.network import Network
@@ -101,7 +101,7 @@ def train(
     left = max(recipe.steps - (folder.earlier.steps if folder.earlier else 0), 1)
     size = min(recipe.environments, math.ceil(left / recipe.rollout_steps))
     kind = GridEnv if recipe.on_grid else ResidualEnv if recipe.corrects else TrainingEnv
-    with closing(kind(settings, size, threads, recipe)) as env, _lean_torch(threads):
+    with closing(kind(settings, size, threads, recipe)) as env, _lean_torch():
         # The user's own sensors and rewards may favour one side.
         symmetric = recipe.mirror and not (settings.sensors or settings.rewards)
         mirrors = mirrors_of(settings, env.simulation.onboard) if symmetric else None
@@ -268,12 +268,12 @@ class _Run:
 
 
 @contextmanager
-def _lean_torch(threads: int) -> Iterator[None]:
+def _lean_torch() -> Iterator[None]:
     """One thread for torch, and no check of each distribution's arguments."""
     validated = Distribution._validate_args
     Distribution.set_default_validate_args(False)
     try:
-        with torch_threads(1), helper_thread(threads > 1):
+        with torch_threads(1):
             yield
     finally:
         Distribution.set_default_validate_args(validated)

@@ -1,7 +1,4 @@
-"""A network's arithmetic. Each row's sums are made in one order, whatever the batch round it.
-
-`columns` are arrays (B, N, any) that, side by side, hold the D numbers of each member of a set.
-"""
+"""A network's arithmetic. Each row's sums are made in one order, whatever the batch round it."""
 
 import math
 
@@ -12,7 +9,6 @@ from pf_gym.belief.kernels.matmul import add_product
 from pf_gym.native.jit import Floats, allocates, f32, inline, kernel
 from pf_gym.native.simd import SIMD_WIDTH, largest, load, splat, store, total, where
 
-Columns = tuple[Floats, ...]
 LINEAR, RELU, TANH = range(3)
 _BLOCK = 32  # rows, which stay in the nearest cache
 
@@ -49,28 +45,20 @@ def remember(gates: Floats, hidden: Floats, cell: Floats) -> None:
 
 
 @inline
-def gather(columns: Columns, b: int, members: Floats) -> None:
-    """Put set b into `members` (D, N)."""
-    d = 0
-    for column in columns:
-        for k in range(column.shape[2]):
-            for n in range(column.shape[1]):
-                members[d, n] = column[b, n, k]
-            d += 1
-
-
-@inline
 def activate(members: Floats, weight: Floats, bias: Floats, hidden: Floats) -> None:
-    """Fill `hidden` (N, H)."""
-    zero = splat(bias, 0)
+    """Fill `hidden` (N, H) from one set's `members` (N, D), four of them at a time."""
+    zero, last = splat(bias, 0), len(hidden) - 1
     for start in range(0, len(bias), SIMD_WIDTH):
-        for n in range(len(hidden)):
-            store(hidden[n], start, load(bias, start))
-    add_product(members.T, weight, hidden)
-    for start in range(0, len(bias), SIMD_WIDTH):
-        for n in range(len(hidden)):
-            block = load(hidden[n], start)
-            store(hidden[n], start, where(zero < block, block, zero))
+        for first in range(0, len(hidden), 4):
+            rows = first, min(first + 1, last), min(first + 2, last), min(first + 3, last)
+            a = b = c = d = load(bias, start)
+            for k in range(len(weight)):
+                block = load(weight[k], start)
+                a, b = a + block * members[rows[0], k], b + block * members[rows[1], k]
+                c, d = c + block * members[rows[2], k], d + block * members[rows[3], k]
+            for k in range(4):
+                sums = (a, b, c, d)[k]
+                store(hidden[rows[k]], start, where(zero < sums, sums, zero))
 
 
 @inline
@@ -96,15 +84,13 @@ def _softmax(scores: Floats) -> None:
 @kernel
 @allocates
 def pool_sets(
-    columns: Columns, weight: Floats, bias: Floats, query: Floats, shares: Floats
+    members: Floats, weight: Floats, bias: Floats, query: Floats, shares: Floats
 ) -> Floats:
     """Fills the attention, `shares[:, 1]` of (B, 2, N), and returns both pools (B, 2, H)."""
-    count, width = shares.shape[2], len(bias)
-    members, hidden = np.empty((len(weight), count), f32), np.empty((count, width), f32)
-    pooled = np.zeros((len(shares), 2, width), f32)
+    hidden = np.empty((shares.shape[2], len(bias)), f32)
+    pooled = np.zeros((len(shares), 2, len(bias)), f32)
     for b in range(len(shares)):
-        gather(columns, b, members)
-        activate(members, weight, bias, hidden)
+        activate(members[b], weight, bias, hidden)
         score(hidden, query, shares[b, 1])
         _softmax(shares[b, 1])
         add_product(shares[b], hidden, pooled[b])

@@ -85,7 +85,7 @@ class _SetEncoder:
             members = np.ascontiguousarray(np.concatenate(columns, axis=2), np.float32)
             shares = np.repeat(batch[share_key(self._members)][:, None], 2, axis=1)
             weight, bias, _ = self._layer
-            parts.append(pool_sets((members,), weight, bias, self._query, shares).reshape(size, -1))
+            parts.append(pool_sets(members, weight, bias, self._query, shares).reshape(size, -1))
         return np.concatenate(parts, axis=1)
 
 
