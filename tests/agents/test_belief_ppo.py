@@ -208,6 +208,22 @@ def test_a_run_with_your_encoder_resumes_loads_and_exports(tmp_path, monkeypatch
     np.testing.assert_allclose(actions, agent.predict(seen)[0], atol=1e-4)
 
 
+@pytest.mark.parametrize("belief", ["codebook", "mean", "particles"])
+def test_it_learns_from_the_very_observations_on_which_it_acted(tmp_path, belief):
+    pairs = []
+
+    class Replay(Watch):
+        def _on_rollout_end(self):
+            for batch in self.model.rollout_buffer.get(32):
+                now = self.model.policy.evaluate_actions(batch.observations, batch.actions)
+                pairs.extend([(now[0][:, 0], batch.old_values), (now[1], batch.old_log_prob)])
+
+    train(tmp_path, pf_gym.load_settings(SETTINGS, belief=belief), callback=Replay())
+    assert len(pairs) == 8  # two rollouts
+    for pair in pairs:
+        torch.testing.assert_close(*pair, atol=1e-4, rtol=1e-4)
+
+
 def test_a_callback_starts_once_and_may_end_the_run(tmp_path):
     summary = train(tmp_path, changes={"steps": 10**6}, callback=(watch := Watch(100)))
     assert (summary.steps, watch.events) == (100, ["start", "end"])

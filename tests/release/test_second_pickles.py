@@ -25,16 +25,17 @@ def stored(name):
     return pickle.loads(lzma.decompress(path.read_bytes()))
 
 
-def assert_close(now, then):
+def assert_close(now, then, atol=1e-3):
     """To the rounding of another processor."""
     if isinstance(then, dict):
         assert now.keys() == then.keys()
-        now, then = [now[key] for key in then], list(then.values())
-    if isinstance(then, list | tuple):
+        for key in then:  # float32 holds the correlations of a 2 cm cloud to only three digits
+            assert_close(now[key], then[key], 1e-2 if key == "covariance" else atol)
+    elif isinstance(then, list | tuple):
         for pair in zip(now, then, strict=True):
             assert_close(*pair)
     else:
-        np.testing.assert_allclose(now, then, atol=1e-3)
+        np.testing.assert_allclose(now, then, atol=atol)
 
 
 @pytest.mark.parametrize("case", [*IDS, *CHANGED.split()])
