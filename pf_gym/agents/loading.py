@@ -12,7 +12,7 @@ from pf_gym.agents.baselines.registry import BASELINES, load_baseline, load_ship
 from pf_gym.agents.external import REFERENCE, ExternalAgent, built, imported
 from pf_gym.agents.policy.loading import load_folder
 from pf_gym.agents.policy.network import Encoder
-from pf_gym.agents.policy.storage import MANIFEST
+from pf_gym.agents.policy.storage import MANIFEST, folder_of
 from pf_gym.agents.trivial import Random
 from pf_gym.envs.loading import EnvSource, load_settings
 from pf_gym.envs.settings import Settings
@@ -68,7 +68,7 @@ def _load_stored(agent: str | PathLike[str], settings: Settings, encoder: object
         raise unknown("agent", name, AGENTS)
     if path.is_dir() or path.name == MANIFEST:
         own = None if encoder is None else partial(_load_encoder, encoder)
-        return load_folder(path if path.is_dir() else path.parent, settings, name, own)
+        return load_folder(folder_of(path), settings, name, own)
     if path.suffix.lower() == ".toml":
         return load_baseline(path, settings, name)
     if path.suffix.lower() != ".zip":

@@ -8,7 +8,7 @@ import numpy as np
 
 from pf_gym import catalogue
 from pf_gym.agents.agent import Agent, Observation, State
-from pf_gym.agents.policy.storage import MANIFEST, read_manifest
+from pf_gym.agents.policy.storage import MANIFEST, folder_of, read_manifest
 from pf_gym.envs.settings import Settings
 from pf_gym.native.jit import Bools, Floats
 from pf_gym.sensors.lidar.scanner import ScannerSettings
@@ -22,7 +22,7 @@ def lidar_in_training(agent: object, settings: Settings) -> ScannerSettings | No
         return None
     shipped = agent in catalogue.POLICIES
     path = catalogue.agent_path(str(agent), settings.name) if shipped else Path(agent)
-    folder = path.parent if path.name == MANIFEST else path
+    folder = folder_of(path)
     if not (folder / MANIFEST).is_file():
         return None
     manifest = read_manifest(folder)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from pf_gym.agents.policy.storage import MANIFEST, read_manifest
+from pf_gym.agents.policy.storage import MANIFEST, folder_of, read_manifest
 from pf_gym.errors import InputError
 
 TAKES_ENCODER = "belief-ppo"
@@ -24,7 +24,7 @@ def load_encoders(given: object) -> list[type]:
 
 def encoder_of(path: Path, encoders: Sequence[type]) -> type | None:
     """The one that a trained folder names, if it names any. Loading refuses a wrong one."""
-    folder = path.parent if path.name == MANIFEST else path
+    folder = folder_of(path)
     if not (encoders and (folder / MANIFEST).is_file() and (name := read_manifest(folder).encoder)):
         return None
     return next((encoder for encoder in encoders if encoder.__name__ == name), encoders[0])

@@ -26,7 +26,11 @@ class DockSensorSettings(Config, Sensor):
     """m of noise on each axis"""
 
     def missing(self, landmarks: set[str]) -> str | None:
-        return None if "docks" in landmarks else "has no dock. It needs [docking] or [rooms]"
+        return (
+            None
+            if "docks" in landmarks
+            else "has no dock. It needs [docking], [rooms] or [warehouse]"
+        )
 
     def make_model(self, world: World, setup: Setup) -> SensorModel:
         return _Model(self, world.landmarks.docks)

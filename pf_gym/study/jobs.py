@@ -16,7 +16,7 @@ import numpy as np
 from pf_gym.agents.loading import load_agent
 from pf_gym.agents.policy.normaliser import find_normaliser
 from pf_gym.agents.policy.recipe import Recipe
-from pf_gym.agents.policy.storage import MANIFEST, export_policy
+from pf_gym.agents.policy.storage import MANIFEST, export_policy, folder_of
 from pf_gym.agents.rollout import run_episodes
 from pf_gym.agents.versions import digest, file_digests, versions
 from pf_gym.envs.settings import Settings
@@ -149,7 +149,7 @@ def agent_files(path: Path) -> Files:
         beside = {"file.pkl": normaliser.read_bytes()} if normaliser else {}
         return {f"file{path.suffix.lower()}": path.read_bytes()} | beside
     with TemporaryDirectory(prefix="pf-gym-") as export:
-        export_policy(path if path.is_dir() else path.parent, Path(export))
+        export_policy(folder_of(path), Path(export))
         return {file.name: file.read_bytes() for file in Path(export).iterdir()}
 
 

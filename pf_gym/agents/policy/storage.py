@@ -20,7 +20,7 @@ from pf_gym import limits
 from pf_gym.agents.policy.recipe import Recipe
 from pf_gym.config import Config, Positive
 from pf_gym.envs.settings import BeliefKind, Hidden
-from pf_gym.errors import InputError
+from pf_gym.errors import InputError, cause_of
 from pf_gym.files.output import atomic, write_text
 from pf_gym.files.toml import read_toml
 from pf_gym.filter.estimators import Estimate
@@ -70,6 +70,11 @@ class Manifest(Config):
         return self.recipe.recurrent(self.env_kwargs.belief)
 
 
+def folder_of(path: Path) -> Path:
+    """An agent's folder may be named by its manifest."""
+    return path.parent if path.name == MANIFEST and not path.is_dir() else path
+
+
 def read_manifest(folder: Path) -> Manifest:
     path = folder / MANIFEST
     if not path.is_file():
@@ -78,7 +83,7 @@ def read_manifest(folder: Path) -> Manifest:
     try:
         return Manifest.checked(values)
     except InputError as error:
-        raise InputError(f"{path} is damaged: {' '.join(str(error).split())[:200]}") from None
+        raise InputError(f"{path} is damaged: {cause_of(error)}.") from None
 
 
 def read_tensors(folder: Path, manifest: Manifest, part: Part) -> Tensors:
