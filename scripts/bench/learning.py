@@ -22,7 +22,7 @@ from pf_gym.evaluation.tables import figure
 TASKS = ("Rooms-v0", "LightDark-v1")
 BUDGETS = (250_000, 500_000, 1_000_000)  # decisions
 SEEDS = range(30_000, 32_000)
-DECISIONS, ROUNDS = 20 * 4096, 3  # of a run whose rate is timed
+DECISIONS, ROUNDS = 10 * 4096, 5  # of a run whose rate is timed
 Row = tuple[str, ...]
 
 
@@ -49,11 +49,15 @@ def wins(out: str) -> Iterator[Row]:
 
 def rates(out: str) -> Iterator[Row]:
     yield "Decisions a second", "Plain SB3", "One thread", "Two threads"
+
+    def learning(name: str, threads: int) -> float:
+        return train(name, DECISIONS, threads, out, particles=256).seconds
+
     for name in TASKS:
         recipe = pf_gym.load_recipe("belief-ppo", name, steps=DECISIONS)
         runs = [partial(plain_ppo.train, pf_gym.load_settings(name, particles=256), recipe)]
-        runs += [partial(train, name, DECISIONS, threads, out, particles=256) for threads in (1, 2)]
-        times = in_turn({run: partial(seconds, run) for run in runs}, ROUNDS)
+        runs += [partial(learning, name, threads) for threads in (1, 2)]
+        times = in_turn(dict(enumerate(runs)), ROUNDS)
         peer, *ours = (DECISIONS / each.min() for each in times.values())
         yield name, f"{peer:,.0f}", *(f"{rate:,.0f} ({rate / peer:.2f}×)" for rate in ours)
 

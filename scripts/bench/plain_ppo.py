@@ -11,6 +11,7 @@ import torch
 from gymnasium import spaces
 from stable_baselines3 import PPO
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
+from timers import seconds
 from torch import Tensor, nn
 
 from pf_gym.agents.learning.belief_ppo import grid_space
@@ -65,7 +66,8 @@ def _two_layers(inputs: int, width: int) -> nn.Module:
     return nn.Sequential(nn.Linear(inputs, width), nn.ReLU(), nn.Linear(width, width), nn.ReLU())
 
 
-def train(settings: Settings, recipe: Recipe) -> None:
+def train(settings: Settings, recipe: Recipe) -> float:
+    """Returns the seconds that it took, without its set-up."""
     torch.set_num_threads(1)
     torch.distributions.Distribution.set_default_validate_args(False)
     network = {"features_extractor_class": PlainEncoder, "net_arch": {"pi": [], "vf": [64]}}
@@ -73,4 +75,4 @@ def train(settings: Settings, recipe: Recipe) -> None:
     sizes = {"n_steps": recipe.rollout_steps, "batch_size": recipe.batch_size}
     env, sizes["n_epochs"] = HeldEnv(settings, recipe), recipe.epochs
     model = PPO("MultiInputPolicy", env, recipe.learning_rate, policy_kwargs=network, **sizes)
-    model.learn(recipe.steps)
+    return seconds(lambda: model.learn(recipe.steps))

@@ -118,6 +118,13 @@ def filters(options: Any) -> Tables:
     return {"filters": (header, rows)}
 
 
+def episodes(agent: str, name: str) -> Timer:
+    """µs a step over whole episodes, with the agent's own time."""
+    run = partial(run_episodes, pf_gym.load_agent(agent, name), load_settings(name), range(128))
+    steps = run().steps.sum()
+    return lambda: seconds(run) / steps * 1e6
+
+
 def winding_route(points: int) -> np.ndarray:
     along = 0.3 * np.arange(points)
     return np.column_stack([along, 2 * np.sin(along / 3)])
@@ -130,37 +137,21 @@ def scaling(options: Any) -> Tables:
         return ratio(*in_turn({0: first, 1: second}, options.rounds // share).values())
 
     urban = stepper(batch(64))
-    threads = (stepper(batch(256, threads=count), 150) for count in (1, 2))
+    threads = (stepper(batch(256, threads=count), 150) for count in (2, 1))
     routes = (stepper(batch(64, route=winding_route(points))) for points in (100_000, 1000))
     thin = (stepper(batch(64, name, particles=256), 450) for name in ("Rooms-v0", "Urban-v1"))
+    estimates = (episodes(agent, "Urban-v1") for agent in ("pid-map", "pid-mmse"))
     crowded, wide = stepper(batch(64, particles=5120), 100), stepper(batch(640), 100)
     costs = {
         "Rooms-v0 over Urban-v1, at 256 particles": compare(*thin, 2),
         "Each particle, with 10 times the particles": compare(crowded, urban, 2) / 10,
         "Each environment, with 10 times the environments": compare(wide, urban, 2),
         "A route of 100,000 points over one of 1,000": compare(*routes, 2),
-        "Two threads over one, with 256 environments": compare(*[*threads][::-1]),
+        "`pid-map` over `pid-mmse`, on Urban-v1": compare(*estimates, 4),
+        "Two threads over one, with 256 environments": compare(*threads),
     }
     header = "Time of a step, as a ratio", *RATIOS
     return {"costs": (header, [(name, *times(pair, 2)) for name, pair in costs.items()])}
-
-
-def agents(options: Any) -> Tables:
-    """What pf-MAP adds to a step, over whole episodes with the agent's own time."""
-
-    def episodes(agent: str, name: str) -> Timer:
-        run = partial(run_episodes, pf_gym.load_agent(agent, name), load_settings(name), range(256))
-        steps = run().steps.sum()
-        return lambda: seconds(run) / steps * 1e6
-
-    rows = []
-    for name in (URBAN, "Urban-v1"):
-        t = in_turn({agent: episodes(agent, name) for agent in ("pid-mmse", "pid-map")}, 2)
-        best = [each.min() for each in t.values()]
-        rows.append((name, *(f"{each:.1f}" for each in best), *times([best[1] / best[0]])))
-    header = "µs a step, in 256 episodes", "`pid-mmse`", "`pid-map`", "Ratio (lower is better)"
-    table(header, rows)  # the page gives only the ratio
-    return {}
 
 
 def start(options: Any) -> Tables:
@@ -189,7 +180,7 @@ def stages(options: Any) -> Tables:
     return {"stages": (("µs for each environment step", *models.PEERS), rows)}
 
 
-SECTIONS = {f.__name__: f for f in (peers, filters, scaling, agents, start, stages)}
+SECTIONS = {f.__name__: f for f in (peers, filters, scaling, start, stages)}
 
 
 def main() -> None:

@@ -1,10 +1,11 @@
 """Step every environment for a long time with random and extreme actions: no NaN, no leak.
 
-python scripts/checks/soak.py [STEPS] [PARTICLES]
+python scripts/checks/soak.py [STEPS] [PARTICLES] [ID...]
 """
 
 import resource
 import sys
+from collections.abc import Collection
 
 import gymnasium as gym
 import numpy as np
@@ -41,9 +42,9 @@ def soak(name: str, rounds: int, particles: int) -> float:
     return peak_megabytes() - settled
 
 
-def main(steps: int = 100_000_000, particles: int = 512) -> None:
-    rounds = -(-steps // (len(ENVIRONMENTS) * BATCH))
-    for name in ENVIRONMENTS:
+def main(steps: int = 100_000_000, particles: int = 512, *, names: Collection[str]) -> None:
+    rounds = -(-steps // (len(names) * BATCH))
+    for name in names:
         growth = soak(name, rounds, particles)
         print(f"{name}: {rounds * BATCH:,} steps, no NaN, memory grew {growth:.1f} MB", flush=True)
         if growth > ALLOWED_GROWTH:
@@ -51,4 +52,4 @@ def main(steps: int = 100_000_000, particles: int = 512) -> None:
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main(*map(int, sys.argv[1:3]), names=sys.argv[3:] or ENVIRONMENTS)

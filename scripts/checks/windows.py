@@ -41,7 +41,7 @@ changes = { steps = 4000 }
 # Each command, and a file that it must leave.
 COMMANDS = {
     "compare Ghosts-v1 --agent ppo --agent pid-belief --episodes 20 --out é": "é/episodes.csv",
-    "play Rooms-v0 --agent ppo --video rooms.mp4": "rooms.mp4",
+    "play Warehouse-v0 --agent belief-ppo --video warehouse.mp4": "warehouse.mp4",
     "route ../../examples/lawn.plan --plot lawn.png": "lawn.png",
     "study study.toml --jobs 2 --out study": "study/reports/study/report.md",
 }
