@@ -21,7 +21,13 @@ from matplotlib.figure import Figure
 
 from pf_gym.catalogue import agent_path
 from pf_gym.catalogue import shown as shown_name
-from pf_gym.evaluation.intervals import Interval, bootstrap_mean, paired_difference
+from pf_gym.evaluation.intervals import (
+    Interval,
+    bootstrap_mean,
+    crossed_mean,
+    paired_difference,
+    student_mean,
+)
 from pf_gym.native.jit import Floats
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -37,7 +43,25 @@ PICTURED = {  # each agent's label, colour and marker
     "pid-belief": ("PID on the whole belief", "#0072b2", "s"),
     LEARNER: ("belief-ppo, learnt from nothing", "#d55e00", "D"),
 }
-BELIEFS = ("readings", "mean", "gaussian", "codebook", "truth")
+UNCHANGED = f"{LEARNER} belief=codebook"
+CHANGES = {  # for each table of studies/beliefs.toml, each row's label and recipe
+    "beliefs": {
+        f"`{belief}`": f"{LEARNER} belief={belief}"
+        for belief in ("readings", "mean", "gaussian", "particles", "truth")
+    },
+    "codebooks": {
+        "k-means": f"{LEARNER} compressor=kmeans",
+        "sample": f"{LEARNER} compressor=sample",
+        "N = 4": "N = 4",
+    },
+    "hidden": {"Without both": "hidden"},
+    "parts": {
+        "No mirror": "no mirror",
+        "No entropy bonus": "no bonus",
+        "No hold": "no hold",
+        "Stock PPO": "stock",
+    },
+}
 
 
 class Results:
@@ -58,13 +82,9 @@ class Results:
         cell = environment, agent
         return f"{self.returns[cell].mean():.1f} ({self.success[cell]:.0%})"
 
-    def mean(self, environment: str, agent: str) -> str:
-        return shown(bootstrap_mean(self.returns[environment, agent]), ".1f")
-
     def gap(self, cell: Cell, other: Cell) -> str:
-        """`cell` less `other` on the same episodes, in bold if the interval leaves out zero."""
-        gap = paired_difference(self.returns[cell], self.returns[other])
-        return f"**{shown(gap, '+.2f')}**" if gap.low * gap.high > 0 else shown(gap, "+.2f")
+        """`cell` less `other` on the same episodes."""
+        return marked(paired_difference(self.returns[cell], self.returns[other]), "+.2f")
 
     def less(self, agent: str, other: str) -> Callable[[str], str]:
         return lambda environment: self.gap((environment, agent), (environment, other))
@@ -80,6 +100,11 @@ def sheet(out: Path, study: str, name: str) -> list[dict[str, str]]:
 
 def shown(interval: Interval, style: str) -> str:
     return "{} [{}, {}]".format(*(format(number, style) for number in interval))
+
+
+def marked(gap: Interval, style: str) -> str:
+    """In bold if the interval leaves out zero."""
+    return f"**{shown(gap, style)}**" if gap.low * gap.high > 0 else shown(gap, style)
 
 
 def table(rows: Iterable[str], columns: Mapping[str, Column]) -> str:
@@ -104,9 +129,13 @@ def headline_tables(out: Path) -> dict[str, str]:
     def median(column: str, unit: float) -> Column:
         return lambda name: f"{np.median(of_runs(name, column)) / unit:.1f}"
 
+    def worst(name: str) -> str:
+        return f"{of_runs(name, 'return').min() / results.returns[name, 'pid-belief'].mean():.0%}"
+
     trainings: dict[str, Column] = {
         "Less `pid-belief`": less(LEARNER, "pid-belief"),
         "Each seed": lambda name: ", ".join(f"{each:.2f}" for each in of_runs(name, "return")),
+        "Worst seed, as a share of `pid-belief`": worst,
         "Decisions (M)": median("training_steps", 1e6),
         "Environment steps (M)": median("env_steps", 1e6),
         "Minutes": median("training_seconds", 60),
@@ -134,20 +163,35 @@ def filters_tables(out: Path) -> dict[str, str]:
 
 
 def beliefs_tables(out: Path) -> dict[str, str]:
-    results = Results(out, "beliefs", "rooms")
-    each = partial(table, results.environments[:3])
-    rivals = {f"codebook − {b}": results.less("codebook", b) for b in BELIEFS[:3]}
+    """With three trainings a bootstrap's interval would be too narrow, so these are Student's."""
+    results = Results(out, "beliefs")
 
-    def against_mcrl(agent: str) -> Column:
-        return lambda choice: results.gap((choice, agent), ("Rooms-v0", agent))
+    def level(name: str, agent: str) -> str:
+        returns = results.returns[name, agent]
+        return shown(crossed_mean(returns) if len(returns) > 1 else student_mean(returns[0]), ".1f")
 
-    choices = {"pid-belief": against_mcrl("pid-belief"), "A policy": against_mcrl("codebook")}
-    return {
-        "beliefs": each(results.by_agent(results.mean, BELIEFS)),
-        "beliefs-paired": each(rivals),
-        "hidden": each({"With them − without": results.less("codebook", "hidden")}),
-        "compressors": table(results.environments[3:], choices),
-    }
+    def change(name: str, agent: str) -> str:
+        gap = crossed_mean(results.returns[name, agent] - results.returns[name, UNCHANGED])
+        return marked(gap, "+.1f")
+
+    def rows(agents: Mapping[str, str], show: Callable[[str, str], str]) -> str:
+        def column(name: str) -> Column:
+            return lambda row: show(name, agents[row])
+
+        return table(agents, {name: column(name) for name in results.environments})
+
+    levels = rows({"`belief-ppo`": UNCHANGED, "`pid-belief`": "pid-belief"}, level)
+    return {"unchanged": levels} | {slot: rows(agents, change) for slot, agents in CHANGES.items()}
+
+
+def compressors_tables(out: Path) -> dict[str, str]:
+    results = Results(out, "compressors")
+    usual, *choices = results.environments
+
+    def against_mcrl(choice: str) -> str:
+        return results.gap((choice, "pid-belief"), (usual, "pid-belief"))
+
+    return {"compressors": table(choices, {"`pid-belief` on Rooms-v0": against_mcrl})}
 
 
 def transfer_tables(out: Path, study: str, rival: str) -> dict[str, str]:
@@ -221,6 +265,7 @@ def main(out: Path) -> None:
         others_tables,
         filters_tables,
         beliefs_tables,
+        compressors_tables,
         partial(transfer_tables, study="receivers", rival="pid-mmse"),
         partial(transfer_tables, study="transfer", rival="pid-belief"),
     ):
