@@ -28,6 +28,10 @@ from pf_gym.envs.simulation import action_space
 from pf_gym.errors import InputError
 from pf_gym.native.jit import Floats
 
+_ACTIVATIONS: dict[str, Callable[[], nn.Module]] = {
+    "relu": partial(nn.ReLU, inplace=True),
+    "tanh": nn.Tanh,
+}
 _OFF_POLICY = ("sac", "td3")
 _FIRST_TEMPERATURE = 0.02  # SAC's; at 1, entropy outweighs the reward of a step, and it dawdles
 _BUFFER_BYTES = 3_000_000_000
@@ -183,7 +187,7 @@ def _classes(design: Design) -> tuple[Any, Any]:
 
 def _network_options(design: Design) -> dict[str, Any]:
     recipe = design.recipe
-    activation = {"relu": partial(nn.ReLU, inplace=True), "tanh": nn.Tanh}[recipe.activation]
+    activation = _ACTIVATIONS[recipe.activation]
     options: dict[str, Any] = {
         "net_arch": list(recipe.layers),
         "activation_fn": activation,

@@ -97,7 +97,7 @@ class Trunk(BaseFeaturesExtractor):
         self,
         observation_space: spaces.Dict,
         layers: Sequence[int],
-        activation: type[nn.Module],
+        activation: Callable[[], nn.Module],
         set_width: int,
         encoder: EncoderClass | None,
         mirrors: Mirrors | None,
@@ -171,7 +171,7 @@ def allow_standing(network: Any, done: float) -> None:
 
 def network_options(
     recipe: Recipe,
-    activation: type[nn.Module],
+    activation: Callable[[], nn.Module],
     encoder: EncoderClass | None,
     mirrors: Mirrors | None,
 ) -> dict[str, Any]:
