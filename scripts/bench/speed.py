@@ -166,18 +166,16 @@ def start(options: Any) -> Tables:
         waits["Urban-v1, on later runs"] = statistics.median(
             wait("Urban-v1", cache) for _ in range(3)
         )
-    memory = "4,096 environments of Urban-v0", f"{float(python(MEMORY)):.0f}"
-    return {
-        "start": (("To the first step", "s"), [(k, f"{v:.1f}") for k, v in waits.items()]),
-        "memory": (("Memory above the import", "MB"), [memory]),
-    }
+    rows = [(name, f"{waited:.1f} s") for name, waited in waits.items()]
+    rows += [("Memory for 4,096 of Urban-v0", f"{float(python(MEMORY)):.0f} MB")]
+    return {"start": (("Starting", "Takes"), rows)}
 
 
 def stages(options: Any) -> Tables:
     """Where a step's time goes."""
-    profiles = [profile(name, options.rounds // 4) for name in models.PEERS]
-    rows = [(part, *(f"{each[part]:.2f}" for each in profiles)) for part in profiles[0]]
-    return {"stages": (("µs for each environment step", *models.PEERS), rows)}
+    profiles = [profile(name, options.rounds // 2) for name in models.PEERS]
+    rows = [(part, *(f"{each[part]:.0%}" for each in profiles)) for part in profiles[0]]
+    return {"stages": (("Share of a step", *models.PEERS), rows)}
 
 
 SECTIONS = {f.__name__: f for f in (peers, filters, scaling, start, stages)}

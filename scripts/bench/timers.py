@@ -25,8 +25,7 @@ peak = lambda: int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0
 """
 PARTS = {  # of a step, by the stage with which each begins
     "": "Robot and sensors",
-    "_resample": "Resampling",
-    "_move": "Prediction",
+    "_resample": "Resampling and prediction",
     "_receive": "Likelihood",
     "_weigh": "Likelihood",
     "_reweight": "Weights and moments",
@@ -92,10 +91,10 @@ def python(code: str, **variables: str) -> str:
 
 
 def profile(name: str, rounds: int, steps: int = 300) -> dict[str, float]:
-    """µs for each environment step in each part. Each stage is called as a chain of its own."""
+    """Each part's share of a step. Each stage is called as a chain of its own."""
     envs = batch(64, name)
     timer, workers = stepper(envs, steps), envs.unwrapped.simulation._workers
-    whole, part, stages = np.inf, PARTS[""], []
+    wholes, part, stages = [], PARTS[""], []
     for call in record(envs.unwrapped.simulation._step)._calls:
         part, chain = PARTS.get(call[0].__name__, part), Chain([call])
         stages.append((part, _CHAIN(chain.address), chain))
@@ -115,11 +114,14 @@ def profile(name: str, rounds: int, steps: int = 300) -> dict[str, float]:
 
     for counter in spent:  # noqa: B007
         workers.run = run
-        whole = min(whole, timer())
+        wholes.append(timer() * steps * 64 / 1e6)
         workers.run = timed
         timer()
-    parts = {part: min(each[part] for each in spent) / steps / 64 * 1e6 for part in PARTS.values()}
-    return parts | {"Resets, info and Python": whole - sum(parts.values()), "A whole step": whole}
+    shares = {
+        part: float(np.median(np.divide([each[part] for each in spent], wholes)))
+        for part in PARTS.values()
+    }
+    return shares | {"Resets, info and Python": 1 - sum(shares.values())}
 
 
 def table(header: tuple[str, ...], rows: Any) -> str:
