@@ -22,7 +22,6 @@ from pf_gym.errors import InputError, about
 from pf_gym.evaluation import intervals, plots
 from pf_gym.evaluation.commands import environment_words, play_command
 from pf_gym.evaluation.encoders import load_encoders
-from pf_gym.evaluation.intervals import Interval
 from pf_gym.evaluation.runs import (
     EPISODE_COLUMNS,
     Run,
@@ -211,7 +210,9 @@ class Comparison:
     def write(self, out: Path) -> None:
         """The same, into a folder that is claimed."""
         page = self.page()
-        returns = {k: (self._returns(k), _mean(self._returns(k))) for k in self._runs}
+        returns = {
+            k: (self._returns(k), intervals.pooled_mean(self._returns(k))) for k in self._runs
+        }
         with all_or_none(out, "curves.png", "curves.pdf") as draft:
             write_csv(draft("episodes.csv"), self._columns, self._rows())
             page.save(draft)
@@ -236,19 +237,12 @@ class Comparison:
     def _row(self, name: str) -> list[str]:
         runs, returns = self._runs[name], self._returns(name)
         successes = intervals.pooled_share(np.array([run.successes for run in runs]))
-        row = [name, figure(_mean(returns)), percentage(successes)]
+        row = [name, figure(intervals.pooled_mean(returns)), percentage(successes)]
         if self.best:
-            difference = _mean(returns - self._returns(self.best).mean(axis=0))
+            difference = intervals.pooled_mean(returns - self._returns(self.best).mean(axis=0))
             row.append("best baseline" if name == self.best else figure(difference, "+"))
         return [*row, failures(runs)]
 
     def _learning(self) -> "plots.Figure":
         levels = {name: self._returns(name).mean() for name in (*self._curves, *self._baselines)}
         return plots.curves({self.settings.title: plots.Curves(self._curves, levels)})
-
-
-def _mean(returns: Floats) -> Interval:
-    """Of returns (S, E): over episodes for one run, and over runs too for several."""
-    if len(returns) == 1:
-        return intervals.student_mean(returns[0])
-    return intervals.crossed_mean(returns)

@@ -55,6 +55,11 @@ def crossed_mean(values: Floats) -> Interval:
     return Interval(mean, mean - half, mean + half)
 
 
+def pooled_mean(returns: Floats) -> Interval:
+    """The mean of returns (S, E), over episodes and, for several, runs too."""
+    return student_mean(returns[0]) if len(returns) == 1 else crossed_mean(returns)
+
+
 def pooled_share(successes: Bools) -> Interval:
     """The share of trials (S, E) that succeeded, over episodes and, for several, runs too."""
     if len(successes) == 1:

@@ -21,13 +21,7 @@ from matplotlib.figure import Figure
 
 from pf_gym.catalogue import agent_path
 from pf_gym.catalogue import shown as shown_name
-from pf_gym.evaluation.intervals import (
-    Interval,
-    bootstrap_mean,
-    crossed_mean,
-    paired_difference,
-    student_mean,
-)
+from pf_gym.evaluation.intervals import Interval, bootstrap_mean, paired_difference, pooled_mean
 from pf_gym.native.jit import Floats
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -167,11 +161,10 @@ def beliefs_tables(out: Path) -> dict[str, str]:
     results = Results(out, "beliefs")
 
     def level(name: str, agent: str) -> str:
-        returns = results.returns[name, agent]
-        return shown(crossed_mean(returns) if len(returns) > 1 else student_mean(returns[0]), ".1f")
+        return shown(pooled_mean(results.returns[name, agent]), ".1f")
 
     def change(name: str, agent: str) -> str:
-        gap = crossed_mean(results.returns[name, agent] - results.returns[name, UNCHANGED])
+        gap = pooled_mean(results.returns[name, agent] - results.returns[name, UNCHANGED])
         return marked(gap, "+.1f")
 
     def rows(agents: Mapping[str, str], show: Callable[[str, str], str]) -> str:
